@@ -1,0 +1,37 @@
+package options
+
+import "strings"
+
+// Nearest returns the name that a mistyped word most likely stands for.
+func Nearest(word string, names []string) (string, bool) {
+	const maxEdits = 2
+	best, bestEdits := "", maxEdits+1
+	for _, name := range names {
+		if len(word) > len(name)+maxEdits {
+			continue
+		}
+		edits := editDistance(strings.ToLower(word), strings.ToLower(name))
+		if edits < bestEdits && 2*edits <= len(name) {
+			best, bestEdits = name, edits
+		}
+	}
+	return best, best != ""
+}
+
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0]++
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}
