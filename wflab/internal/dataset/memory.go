@@ -1,0 +1,51 @@
+package dataset
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/chameleon-pt/chameleon/common/pageload"
+	"github.com/chameleon-pt/chameleon/common/trace"
+)
+
+// FromTraces makes a set of traces held in memory: monitored[site][visit],
+// then the unmonitored ones.
+func FromTraces(monitored [][]trace.Trace, unmonitored []trace.Trace) *Set {
+	s := &Set{Timed: true}
+	for site, visits := range monitored {
+		s.Sites = append(s.Sites, strconv.Itoa(site))
+		for visit, t := range visits {
+			s.add(site, visit, func() trace.Trace { return slices.Clone(t) })
+		}
+	}
+	for n, t := range unmonitored {
+		s.add(Unmonitored, n, func() trace.Trace { return slices.Clone(t) })
+	}
+	return s
+}
+
+// Generated makes a set whose traces the model produces on demand. Each
+// unmonitored trace is a visit to a site of its own.
+func Generated(model pageload.Model, sites, visits, unmonitored int) *Set {
+	s := &Set{Timed: true}
+	for site := range sites {
+		s.Sites = append(s.Sites, strconv.Itoa(site))
+		for visit := range visits {
+			s.add(site, visit, func() trace.Trace { return model.Visit(site, visit) })
+		}
+	}
+	for n := range unmonitored {
+		s.add(Unmonitored, n, func() trace.Trace { return model.Visit(-1-n, 0) })
+	}
+	return s
+}
+
+func (s *Set) add(site, visit int, get func() trace.Trace) {
+	name := strconv.Itoa(visit)
+	if site != Unmonitored {
+		name = fmt.Sprintf("%d-%d", site, visit)
+	}
+	s.Entries = append(s.Entries, Entry{Name: name, Site: site, Visit: visit})
+	s.loaders = append(s.loaders, func() (recording, error) { return recording{cells: get()}, nil })
+}

@@ -1,0 +1,143 @@
+// Package dataset reads and writes collections of traces in the forms that
+// people keep them in. docs/datasets.md describes the formats and limits.
+package dataset
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"runtime"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/chameleon-pt/chameleon/common/trace"
+)
+
+// Unmonitored is the Site of a trace without a label.
+const Unmonitored = -1
+
+// Entry names one trace of a set.
+type Entry struct {
+	Name  string // unique in its set; a relative path with forward slashes
+	Site  int    // an index into Set.Sites, or Unmonitored
+	Visit int    // the number in the name, else the position within the site
+}
+
+// Set is an open dataset. Its traces are read on demand.
+type Set struct {
+	Entries []Entry // by site, then visit; unmonitored traces last
+	Sites   []string
+	// Timed is false if the data holds directions only. Every time is then 0.
+	Timed bool
+
+	path    string
+	loaders []loader // one for each entry
+	repairs ledger
+	cleanup []func() error
+}
+
+type loader func() (recording, error)
+
+// recording is a trace as read, with what it took to read it.
+type recording struct {
+	cells   trace.Trace
+	untimed bool
+	repairs tally
+}
+
+// Load reads trace i, which then belongs to the caller. It may be empty. Load
+// is safe for concurrent use.
+func (s *Set) Load(i int) (trace.Trace, error) {
+	r, err := s.loaders[i]()
+	if err != nil {
+		return nil, err
+	}
+	if len(r.cells) > 0 && r.untimed == s.Timed {
+		return nil, fmt.Errorf("%s: %s: some traces have times and some have none; keep them in separate datasets", s.path, s.Entries[i].Name)
+	}
+	s.repairs.record(s.Entries[i].Name, r.repairs)
+	return r.cells, nil
+}
+
+// Each calls fn for every trace, from workers goroutines (one for each core if
+// workers is 0). It stops at the first error.
+func (s *Set) Each(ctx context.Context, workers int, fn func(i int, t trace.Trace) error) error {
+	if workers <= 0 {
+		workers = runtime.GOMAXPROCS(0)
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	var taken atomic.Int64
+	for range min(workers, len(s.Entries)) {
+		group.Go(func() error {
+			for ctx.Err() == nil {
+				i := int(taken.Add(1)) - 1
+				if i >= len(s.Entries) {
+					return nil
+				}
+				t, err := s.Load(i)
+				if err == nil {
+					err = fn(i, t)
+				}
+				if err != nil {
+					return err
+				}
+			}
+			return ctx.Err()
+		})
+	}
+	return group.Wait()
+}
+
+// Hash returns a SHA-256, in hex, of the labels and cells in order. It does
+// not depend on how they are stored.
+func (s *Set) Hash(ctx context.Context) (string, error) {
+	sums := make([][sha256.Size]byte, len(s.Entries))
+	err := s.Each(ctx, 0, func(i int, t trace.Trace) error {
+		e := s.Entries[i]
+		b := fmt.Appendf(make([]byte, 0, 64+9*len(t)), "%q %d\n", s.SiteName(e), e.Visit)
+		for _, c := range t {
+			kind := byte(c.Dir + 1)
+			if c.Dummy {
+				kind++
+			}
+			b = append(binary.BigEndian.AppendUint64(b, uint64(c.Time)), kind)
+		}
+		sums[i] = sha256.Sum256(b)
+		return nil
+	})
+	if err != nil {
+		return "", err
+	}
+	h := sha256.New()
+	for _, sum := range sums {
+		h.Write(sum[:])
+	}
+	return hex.EncodeToString(h.Sum(nil)), nil
+}
+
+// SiteName returns the label of e, or "" if it is unmonitored.
+func (s *Set) SiteName(e Entry) string {
+	if e.Site == Unmonitored {
+		return ""
+	}
+	return s.Sites[e.Site]
+}
+
+// Repairs lists what was changed or left out in the traces loaded so far.
+// Loading a trace again does not count twice.
+func (s *Set) Repairs() []Repair { return s.repairs.list() }
+
+// Close releases the set's files.
+func (s *Set) Close() error {
+	var first error
+	for _, release := range s.cleanup {
+		if err := release(); first == nil {
+			first = err
+		}
+	}
+	s.cleanup = nil
+	return first
+}
