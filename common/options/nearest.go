@@ -1,6 +1,19 @@
 package options
 
-import "strings"
+import (
+	"fmt"
+	"strings"
+)
+
+// UnknownName is the error for a word that is none of the names allowed. what
+// says what they are names of.
+func UnknownName(what, word string, names []string) error {
+	hint := ""
+	if near, ok := Nearest(word, names); ok {
+		hint = fmt.Sprintf(" (did you mean %s?)", near)
+	}
+	return fmt.Errorf("unknown %s %s%s; allowed: %s", what, quote(word), hint, strings.Join(names, ", "))
+}
 
 // Nearest returns the name that a mistyped word most likely stands for.
 func Nearest(word string, names []string) (string, bool) {

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"math"
 	"strconv"
-	"strings"
 	"time"
 )
 
@@ -57,11 +56,7 @@ func (s Schema) unknown(key string) error {
 	for i, o := range s {
 		names[i] = o.Name
 	}
-	hint := ""
-	if near, ok := Nearest(key, names); ok {
-		hint = fmt.Sprintf(" (did you mean %s?)", near)
-	}
-	return fmt.Errorf("unknown option %s%s; allowed: %s", quote(key), hint, strings.Join(names, ", "))
+	return UnknownName("option", key, names)
 }
 
 // Values holds a checked value for every option of a schema. Its getters panic

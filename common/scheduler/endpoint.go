@@ -1,0 +1,210 @@
+package scheduler
+
+import (
+	"errors"
+	"math/rand/v2"
+	"time"
+)
+
+var (
+	// ErrBadMessage is a control message that the machine cannot act on.
+	ErrBadMessage = errors.New("scheduler: the peer sent a control message that this defense does not allow")
+	// ErrEndlessPadding is padding that went on past the defense's own bound.
+	ErrEndlessPadding = errors.New("scheduler: padding went on long after the traffic ended")
+)
+
+// tailSlack allows for the ends noticing quiet at different times.
+const tailSlack = 30 * time.Second
+
+// Plan is a defense with its options applied. It is read-only, and shared by
+// every connection that uses it.
+type Plan struct {
+	// Quiet is how long after the last traffic the machine is stopped.
+	Quiet time.Duration
+	// Tail is the longest that the machine pads after that. The endpoint holds
+	// it to this, whatever the peer says.
+	Tail       time.Duration
+	NewMachine func(*Link) Machine
+}
+
+// Endpoint is one end of a shaped link. It is not safe for concurrent use.
+//
+// Before it reports an event, a driver takes every cell that is due with Step.
+// If it cannot, because the link is blocked, the schedule pauses: see Stall.
+type Endpoint struct {
+	link    Link
+	machine Machine
+	plan    Plan
+	err     error
+
+	// The machine's clock is the driver's less the time spent stalled.
+	now, stalled time.Duration
+	slot, due    time.Duration // the machine's next slot; that or our own next step
+
+	activity
+	traffic     bool // the backlog is traffic, not a lone cell
+	lastTraffic time.Duration
+
+	tail, lastPadding time.Duration // padding since Stop, in time spent
+}
+
+// NewEndpoint returns an idle endpoint at time 0.
+func NewEndpoint(plan Plan, role Role, random *rand.Rand) *Endpoint {
+	e := &Endpoint{plan: plan, link: Link{Role: role, Rand: random}}
+	e.machine = plan.NewMachine(&e.link)
+	e.reschedule()
+	return e
+}
+
+// Next returns when Step has something to do, or Never while the end is idle.
+func (e *Endpoint) Next() time.Duration {
+	if e.due == Never {
+		return Never
+	}
+	return e.due + e.stalled
+}
+
+// Err returns the fault that halted the endpoint, if any.
+func (e *Endpoint) Err() error { return e.err }
+
+// Queue reports that bytes joined the end of the stream.
+func (e *Endpoint) Queue(now time.Duration, bytes int) {
+	e.catchUp(now)
+	e.link.queued += bytes
+	if e.observe(e.now, bytes) || e.link.queued > loneBytes {
+		e.traffic = true
+		e.noteTraffic()
+	}
+	e.machine.Queued(e.now)
+	e.reschedule()
+}
+
+// Finish queues the End cell. Nothing may be queued after it.
+func (e *Endpoint) Finish(now time.Duration) {
+	e.catchUp(now)
+	e.link.ending = true
+	e.machine.Queued(e.now)
+	e.reschedule()
+}
+
+// Receive reports a cell from the peer. An error halts the endpoint.
+func (e *Endpoint) Receive(now time.Duration, cell Cell) error {
+	e.catchUp(now)
+	if cell.Kind.Real() {
+		e.observe(e.now, cell.Size)
+	}
+	// The sender's word counts, since shaping has moved the cells apart.
+	if cell.Kind == Data {
+		e.noteTraffic()
+	}
+	if err := e.machine.Received(e.now, cell); err != nil {
+		e.err = err
+	}
+	e.reschedule()
+	return e.err
+}
+
+// Step returns the next cell that is due by now, if there is one. The machine
+// is told the slot's own time, so a late driver does not make it drift.
+func (e *Endpoint) Step(now time.Duration) (Cell, bool) {
+	for e.due <= now-e.stalled {
+		e.now = e.due
+		action := Carry // a lone cell on an idle link
+		switch {
+		case e.quietAt() <= e.now:
+			e.link.busy = false
+			e.machine.Stop(e.now)
+			action = Skip
+		case e.slot <= e.now:
+			action = e.machine.Fire(e.now)
+		}
+		cell, ok := e.take(action)
+		if ok {
+			e.machine.Sent(e.now, cell.Kind)
+		}
+		e.reschedule()
+		if ok {
+			return cell, true
+		}
+	}
+	return Cell{}, false
+}
+
+// Stall says that the link could take no cell until now. The schedule resumes
+// where it was, so a slow link is not answered with a burst.
+func (e *Endpoint) Stall(now time.Duration) {
+	if e.due < now-e.stalled {
+		e.stalled = now - e.due
+	}
+}
+
+func (e *Endpoint) catchUp(now time.Duration) {
+	e.Stall(now)
+	e.now = max(e.now, now-e.stalled)
+}
+
+func (e *Endpoint) noteTraffic() {
+	e.lastTraffic = e.now
+	if !e.link.busy {
+		e.link.busy, e.tail = true, 0
+		e.machine.Start(e.now)
+	}
+}
+
+func (e *Endpoint) quietAt() time.Duration {
+	if !e.link.busy || e.link.queued > 0 {
+		return Never
+	}
+	return e.lastTraffic + e.plan.Quiet
+}
+
+func (e *Endpoint) reschedule() {
+	e.slot = e.machine.Next()
+	due := min(e.slot, e.quietAt())
+	if due == Never && !e.link.busy && e.link.Backlog() > 0 {
+		due = e.now
+	}
+	e.due = max(due, e.now)
+	if e.err != nil {
+		e.due = Never
+	}
+}
+
+// take chooses what goes in a slot.
+func (e *Endpoint) take(action Action) (Cell, bool) {
+	link := &e.link
+	switch {
+	case action == Skip:
+		return Cell{}, false
+	case link.posted > 0:
+		cell := Cell{Kind: Control, Message: link.message[:link.posted]}
+		link.posted = 0
+		return cell, e.mayPad()
+	case link.queued > 0:
+		cell := Cell{Kind: Lone, Size: min(link.queued, CellSize)}
+		link.queued -= cell.Size
+		if e.traffic {
+			cell.Kind, e.lastTraffic, e.traffic = Data, e.now, link.queued > 0
+		}
+		return cell, true
+	case link.ending:
+		link.ending = false
+		return Cell{Kind: End}, true
+	default:
+		return Cell{Kind: Dummy}, action == Fill && e.mayPad()
+	}
+}
+
+// mayPad charges a padding cell to the tail. Long pauses count as one second,
+// since a visit that the peer begins can reach us before its traffic does.
+func (e *Endpoint) mayPad() bool {
+	if !e.link.busy {
+		const leastCharge = 10 * time.Microsecond
+		e.tail += min(max(e.now-e.lastPadding, leastCharge), time.Second)
+		if e.tail > e.plan.Tail+tailSlack {
+			e.err = ErrEndlessPadding
+		}
+	}
+	e.lastPadding = e.now
+	return e.err == nil
+}

@@ -1,0 +1,155 @@
+// Package scheduler decides when each cell of a shaped link leaves.
+//
+// An [Endpoint] is one end of the link. It counts queued bytes, detects
+// activity, enforces limits, and asks a defense's [Machine] for slots. It owns
+// no socket, clock or goroutine: the proxy drives it in real time and the
+// simulator in virtual time, so both run the same code.
+package scheduler
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/trace"
+)
+
+// Sizes that both ends rely on.
+const (
+	// CellSize is the bytes of stream in a full cell: one Tor cell inside TLS.
+	CellSize = 536
+	// MaxBacklog is the most cells that an end queues before it blocks its writer.
+	MaxBacklog = 4096
+	// MaxMessage is the longest message that a machine may post.
+	MaxMessage = 128
+)
+
+// Never is the time of a slot that is not coming.
+const Never = time.Duration(math.MaxInt64)
+
+// Role says which end of the link a machine runs on.
+type Role uint8
+
+// The two ends.
+const (
+	Client Role = iota
+	Bridge
+)
+
+// Direction is the way this end's cells travel.
+func (r Role) Direction() trace.Direction {
+	if r == Client {
+		return trace.Up
+	}
+	return trace.Down
+}
+
+// Kind says what a cell holds. All kinds look alike on the wire.
+type Kind uint8
+
+// The values are part of the wire protocol.
+const (
+	Dummy   Kind = iota
+	Data         // stream bytes that count as activity
+	Lone         // stream bytes that do not, such as a keep-alive
+	Control      // a message from one machine to the other
+	End          // the end of the stream in this direction
+)
+
+// Real reports whether the cell carries stream bytes.
+func (k Kind) Real() bool { return k == Data || k == Lone }
+
+// Cell is one cell, without its stream bytes: the driver keeps those.
+type Cell struct {
+	Kind    Kind
+	Size    int    // stream bytes, in Data and Lone cells
+	Message []byte // in Control cells; valid only during the call it came from
+}
+
+// Action is what a machine does with a slot.
+type Action uint8
+
+// A posted message takes the slot ahead of queued data.
+const (
+	Skip  Action = iota // send nothing
+	Carry               // send what waits, if anything
+	Fill                // send what waits, or else a dummy
+)
+
+// Machine is one end of a defense: a pure state machine. Times count from the
+// start of the connection and never go back. The two ends share no clock.
+type Machine interface {
+	// Start says that traffic has begun, and Stop that the link has been quiet
+	// for its window and nothing is queued. They alternate. A machine may pad
+	// on after Stop, so Start can find it still running.
+	Start(now time.Duration)
+	Stop(now time.Duration)
+
+	// Next returns the time of the next slot, or Never. A time already past
+	// means at once. It is asked again after every other call, and must not
+	// change anything. If it is Never while the link is not busy, a lone cell
+	// leaves without a slot.
+	Next() time.Duration
+	// Fire says that the slot has come.
+	Fire(now time.Duration) Action
+
+	// Queued says that the backlog grew, and Sent that a cell left.
+	Queued(now time.Duration)
+	Sent(now time.Duration, kind Kind)
+	// Received says that a cell came. The peer is not trusted: an error ends
+	// the connection.
+	Received(now time.Duration, cell Cell) error
+}
+
+// Passive gives a machine that embeds it empty answers to events.
+type Passive struct{}
+
+// Start does nothing.
+func (Passive) Start(time.Duration) {}
+
+// Stop does nothing.
+func (Passive) Stop(time.Duration) {}
+
+// Queued does nothing.
+func (Passive) Queued(time.Duration) {}
+
+// Sent does nothing.
+func (Passive) Sent(time.Duration, Kind) {}
+
+// Received refuses messages and ignores all else.
+func (Passive) Received(_ time.Duration, cell Cell) error {
+	if cell.Kind == Control {
+		return ErrBadMessage
+	}
+	return nil
+}
+
+// Link is all that a machine can see of its end: the present, and no more.
+type Link struct {
+	Role Role
+	Rand *rand.Rand
+
+	queued  int  // bytes
+	ending  bool // an End cell waits behind them
+	busy    bool
+	posted  int // length of the message that waits
+	message [MaxMessage]byte
+}
+
+// Backlog returns how many cells wait, up to MaxBacklog.
+func (l *Link) Backlog() int {
+	cells := (l.queued + CellSize - 1) / CellSize
+	if l.ending {
+		cells++
+	}
+	return min(cells, MaxBacklog)
+}
+
+// Busy is true from Start until Stop.
+func (l *Link) Busy() bool { return l.busy }
+
+// Post has the next slot carry a message of 1 to MaxMessage bytes to the peer's
+// machine. It replaces a message that still waits.
+func (l *Link) Post(message []byte) {
+	l.posted = copy(l.message[:len(message)], message)
+}

@@ -1,0 +1,61 @@
+// Package defenses is the registry. A defense listed here has a torrc name,
+// checked options, simulation, the conformance tests and a row in reports.
+package defenses
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/defenses/front"
+	"github.com/chameleon-pt/chameleon/defenses/null"
+)
+
+// All returns every defense.
+func All() []defense.Definition {
+	return []defense.Definition{
+		null.Definition(),
+		front.Definition(),
+	}
+}
+
+// Lookup returns the defense of that name.
+func Lookup(name string) (defense.Definition, error) {
+	var names []string
+	for _, d := range All() {
+		if d.Name == name {
+			return d, nil
+		}
+		names = append(names, d.Name)
+	}
+	return defense.Definition{}, options.UnknownName("defense", name, names)
+}
+
+// Parse reads a name and its options as a torrc holds them, such as
+// "front w-min=1 w-max=13", and the file that they name.
+func Parse(text string) (defense.Spec, error) {
+	text = strings.TrimSpace(text)
+	if text == "" {
+		return defense.Spec{}, errors.New("the defense's name is missing")
+	}
+	name, rest := text, ""
+	if i := strings.IndexFunc(text, unicode.IsSpace); i >= 0 {
+		name, rest = text[:i], text[i:]
+	}
+	d, err := Lookup(name)
+	if err != nil {
+		return defense.Spec{}, err
+	}
+	args, err := options.ParseArgs(rest)
+	if err != nil {
+		return defense.Spec{}, fmt.Errorf("%s: %w", name, err)
+	}
+	spec, err := d.Configure(args)
+	if err != nil {
+		return defense.Spec{}, fmt.Errorf("%s: %w", name, err)
+	}
+	return spec, nil
+}
