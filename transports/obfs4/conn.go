@@ -50,7 +50,7 @@ type conn struct {
 	*endpoint
 	raw   net.Conn
 	mode  iatMode
-	shape atomic.Pointer[shape]
+	shape atomic.Pointer[shape] // nil in a client until it writes or hears the seed
 	in    inbound
 	out   outbound
 

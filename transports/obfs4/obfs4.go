@@ -8,7 +8,6 @@ import (
 	"net"
 	"strconv"
 
-	"github.com/chameleon-pt/chameleon/common/drbg"
 	"github.com/chameleon-pt/chameleon/common/framing"
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/transports/base"
@@ -95,7 +94,7 @@ func (c *client) Dial(ctx context.Context, dial base.DialFunc, address string, a
 	if err != nil {
 		return nil, err
 	}
-	conn := c.newConn(raw, session, mode, newShape(drbg.NewSeed(), c.host.BiasedLengths))
+	conn := c.newConn(raw, session, mode, nil)
 	conn.in.wantSeed = true
 	return conn, nil
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/chameleon-pt/chameleon/common/drbg"
 	"github.com/chameleon-pt/chameleon/common/framing"
 )
 
@@ -58,6 +59,9 @@ func (c *conn) Write(p []byte) (int, error) {
 }
 
 func (c *conn) send(wire []byte, endsBurst bool) error {
+	if c.shape.Load() == nil {
+		c.shape.CompareAndSwap(nil, newShape(drbg.NewSeed(), c.host.BiasedLengths))
+	}
 	shape := c.shape.Load()
 	if c.mode == iatParanoid {
 		return c.sendParanoid(wire, shape)
