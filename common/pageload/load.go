@@ -53,7 +53,7 @@ type stream struct{ received int }
 func newLoad(d dice, scale float64) *load {
 	l := &load{dice: d, scale: scale, roundTrip: d.around(0.45, 0.35), rate: d.around(450, 0.7)}
 	if d.chance(0.3) { // a circuit of fast relays
-		l.roundTrip, l.rate = d.around(0.16, 0.35), d.around(3200, 0.6)
+		l.roundTrip, l.rate = d.around(0.16, 0.35), d.around(4200, 0.6)
 	}
 	return l
 }

@@ -56,7 +56,7 @@ func newPage(d dice) page {
 		w := &dependent[min(d.IntN(len(dependent)), d.IntN(len(dependent)))]
 		w.objects = append(w.objects, newObject(d, len(p.hosts), typical))
 	}
-	if d.chance(0.15) { // video or a large bundle
+	if d.chance(0.18) { // video or a large bundle
 		media := newObject(d, len(p.hosts), typical)
 		media.size = d.around(5500, 0.9)
 		w := &dependent[d.IntN(len(dependent))]
