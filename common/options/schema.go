@@ -48,6 +48,21 @@ func (s Schema) Resolve(args Args) (Values, error) {
 	return values, nil
 }
 
+// Holds reports whether name=value is true of values: either as it stands, or
+// because it is a preset and all that it implies is so.
+func (s Schema) Holds(values Values, name, value string) bool {
+	if values[name] == value {
+		return true
+	}
+	o, _ := s.Find(name)
+	for key, implied := range o.implies[value] {
+		if values[key] != implied {
+			return false
+		}
+	}
+	return len(o.implies[value]) > 0
+}
+
 func (s Schema) unknown(key string) error {
 	if len(s) == 0 {
 		return fmt.Errorf("unknown option %s; there are no options", quote(key))

@@ -1,0 +1,139 @@
+package shaped
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/transports/base"
+	"github.com/chameleon-pt/chameleon/transports/internal/handshake"
+)
+
+type client struct {
+	transport Transport
+	host      base.Host
+	files     fileCache
+	plans     planCache
+	padding   paddingUsage
+	buffers   bufferPool
+}
+
+// NewClient implements base.Transport.
+func (t Transport) NewClient(host base.Host) base.Client {
+	return &client{transport: t, host: host, files: newFileCache(host.StateDir, t.Name())}
+}
+
+func (c *client) Dial(ctx context.Context, dial base.DialFunc, address string, args options.Args) (base.Conn, error) {
+	line, err := c.transport.parseLine(args)
+	if err != nil {
+		return nil, &base.ConfigError{Err: err}
+	}
+	var meter *paddingMeter
+	if line.paddingCap > 0 {
+		meter = &paddingMeter{usage: &c.padding, limit: line.paddingCap, notify: c.host.Notify}
+		if err := meter.add(0); err != nil {
+			return nil, err
+		}
+	}
+	raw, err := dial(ctx, "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	session, err := handshake.Client(ctx, raw, line.cert)
+	if err != nil {
+		raw.Close()
+		return nil, err
+	}
+	l := newLink(raw, session, &c.buffers, c.host)
+	var plan scheduler.Plan
+	err = l.setUp(ctx, func() (err error) {
+		plan, err = c.exchange(l, line)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return l.start(plan, scheduler.Client, meter), nil
+}
+
+func (c *client) exchange(l *link, line bridgeLine) (scheduler.Plan, error) {
+	o, err := c.greet(l)
+	if err != nil {
+		return scheduler.Plan{}, err
+	}
+	values, err := c.transport.accept(o, line)
+	if err != nil {
+		return scheduler.Plan{}, &base.ConfigError{Err: err}
+	}
+	if line.fileHash != "" && line.fileHash != o.FileHash {
+		option := c.transport.Defense.File.Option
+		c.notify(fmt.Sprintf("the bridge has changed its %s, and the new one is in use; its bridge line now has %s=%s", option, option, o.FileHash))
+	}
+
+	key := o.FileHash + " " + values.Args().String()
+	if plan, ok := c.plans.get(key); ok {
+		return plan, l.sendJSON(request{})
+	}
+	file, fetched, err := c.obtainFile(l, o)
+	if err != nil {
+		return scheduler.Plan{}, err
+	}
+	plan, err := defense.Spec{Definition: c.transport.Defense, Values: values, Data: file}.Plan()
+	if err != nil {
+		return scheduler.Plan{}, &base.ConfigError{Err: fmt.Errorf("the bridge's settings are refused: %w", err)}
+	}
+	if fetched {
+		if err := c.files.store(o.FileHash, file); err != nil {
+			c.notify(fmt.Sprintf("the bridge's %s cannot be cached, and will be fetched again: %v", c.transport.Defense.File.Option, err))
+		}
+	}
+	c.plans.put(key, plan)
+	return plan, nil
+}
+
+func (c *client) greet(l *link) (offer, error) {
+	var o offer
+	if err := l.sendJSON(hello{Version: protocolVersion, Defense: c.transport.Name()}); err != nil {
+		return o, err
+	}
+	err := l.receiveJSON(&o)
+	if errors.Is(err, errNotShaped) {
+		err = &base.ConfigError{Err: fmt.Errorf("the bridge does not offer %s on this port; it may speak obfs4 there", c.transport.Name())}
+	}
+	return o, err
+}
+
+// obtainFile sends the request, and returns the file that the offer names.
+func (c *client) obtainFile(l *link, o offer) (file []byte, fetched bool, err error) {
+	described := c.transport.Defense.File
+	if described == nil {
+		return nil, false, l.sendJSON(request{})
+	}
+	if described.Builtin != nil {
+		if file := described.Builtin(); defense.Hash(file) == o.FileHash {
+			return file, false, l.sendJSON(request{})
+		}
+	}
+	if file, ok := c.files.load(o.FileHash); ok {
+		return file, false, l.sendJSON(request{})
+	}
+	if err := l.sendJSON(request{SendFile: true}); err != nil {
+		return nil, false, err
+	}
+	if file, err = l.receive(o.FileSize); err != nil {
+		return nil, false, fmt.Errorf("fetching the bridge's %s: %w", described.Option, err)
+	}
+	if defense.Hash(file) != o.FileHash {
+		return nil, false, &base.ConfigError{Err: fmt.Errorf("the %s that the bridge sent does not match its hash", described.Option)}
+	}
+	return file, true, nil
+}
+
+func (c *client) notify(message string) {
+	if c.host.Notify != nil {
+		c.host.Notify(message)
+	}
+}

@@ -1,0 +1,221 @@
+package shaped
+
+import (
+	"errors"
+	"io"
+	"net"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/framing"
+	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/transports/base"
+)
+
+const (
+	maxOutgoing = scheduler.MaxBacklog * scheduler.CellSize
+	// maxIncoming may be passed by one read of the socket.
+	maxIncoming = 256 << 10
+	// closePatience is how long Close waits without a byte leaving the queue.
+	closePatience = time.Minute
+)
+
+var (
+	errPeerClosed   = errors.New("shaped: the peer closed the connection")
+	errCloseStalled = errors.New("shaped: the peer stopped reading before the connection closed")
+)
+
+// conn is the shaped connection. It owns two goroutines, sendLoop and
+// receiveLoop, which end when err is set and the socket closed.
+//
+//	Write ─ outgoing ─ endpoint ─ outbox ─ sendLoop ─ socket
+//	Read ── incoming ───────── receiveLoop ────────── socket
+type conn struct {
+	raw     net.Conn
+	epoch   time.Time
+	buffers *bufferPool
+	onFrame func(base.Frame)
+	meter   *paddingMeter
+	wake    chan struct{} // tells sendLoop to look again
+	loops   sync.WaitGroup
+
+	mu                 sync.Mutex // guards all below
+	endpoint           *scheduler.Endpoint
+	encoder            *framing.Encoder
+	outgoing, incoming byteQueue
+	outbox             *buffer       // sealed frames that are due
+	armed              time.Duration // when sendLoop wakes by itself
+	scratch            [scheduler.CellSize]byte
+
+	readable, writable, closing waiter
+	drained                     sync.Cond // incoming has room
+
+	writing                      bool // a Write is under way
+	finished, closed             bool // by CloseWrite, by Close
+	endSent, closeSent, endHeard bool
+	sendErr, err                 error
+}
+
+var _ base.Conn = (*conn)(nil)
+
+// Read returns what arrived before it reports the end or a fault.
+func (c *conn) Read(p []byte) (int, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for {
+		switch {
+		case c.closed:
+			return 0, net.ErrClosed
+		case c.readable.expired():
+			return 0, os.ErrDeadlineExceeded
+		case c.incoming.length > 0 || len(p) == 0:
+			c.drained.Signal()
+			return c.incoming.read(p), nil
+		case c.endHeard:
+			return 0, io.EOF
+		case c.err != nil:
+			return 0, c.err
+		}
+		c.readable.Wait()
+	}
+}
+
+// Write queues p, and blocks while the queue is full.
+func (c *conn) Write(p []byte) (int, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if err := c.awaitWritable(func() bool { return !c.writing }); err != nil {
+		return 0, err
+	}
+	c.writing = true
+	defer func() {
+		c.writing = false
+		c.writable.Broadcast()
+	}()
+	written := 0
+	for written < len(p) {
+		if err := c.awaitWritable(func() bool { return c.outgoing.length < maxOutgoing }); err != nil {
+			return written, err
+		}
+		now := c.now()
+		c.advance(now)
+		n := min(len(p)-written, maxOutgoing-c.outgoing.length)
+		c.outgoing.write(p[written : written+n])
+		written += n
+		c.endpoint.Queue(now, n)
+		c.advance(now)
+		c.nudge()
+	}
+	return written, nil
+}
+
+func (c *conn) awaitWritable(ready func() bool) error {
+	for {
+		switch {
+		case c.finished:
+			return net.ErrClosed
+		case c.err != nil:
+			return c.err
+		case c.sendErr != nil:
+			return c.sendErr
+		case c.writable.expired():
+			return os.ErrDeadlineExceeded
+		case ready():
+			return nil
+		}
+		c.writable.Wait()
+	}
+}
+
+// CloseWrite queues the end of the stream behind what was written.
+func (c *conn) CloseWrite() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.finish()
+	return c.err
+}
+
+func (c *conn) finish() {
+	now := c.now()
+	if !c.finished {
+		c.finished = true
+		c.advance(now)
+		c.endpoint.Finish(now)
+		c.writable.Broadcast()
+	}
+	c.advance(now)
+	c.nudge()
+}
+
+// Close sends what is queued, on the defense's schedule. It then waits for the
+// peer to hang up: closing a socket that dummies still reach would reset it,
+// and the kernel would drop our last bytes.
+func (c *conn) Close() error {
+	defer c.loops.Wait()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closed {
+		return net.ErrClosed
+	}
+	c.closed = true
+	c.incoming.discard()
+	c.readable.Broadcast()
+	c.drained.Signal()
+	c.finish()
+
+	for left := -1; c.err == nil; {
+		if c.outgoing.length != left {
+			left = c.outgoing.length
+			c.closing.setDeadline(time.Now().Add(closePatience))
+		} else if c.closing.expired() {
+			c.fail(errCloseStalled)
+			break
+		}
+		c.closing.Wait()
+	}
+	for _, w := range []*waiter{&c.readable, &c.writable, &c.closing} {
+		w.setDeadline(time.Time{})
+	}
+	if c.outgoing.length > 0 || errors.Is(c.err, errCloseStalled) {
+		c.outgoing.discard()
+		return c.err
+	}
+	return nil
+}
+
+// fail ends the connection. The first cause stands.
+func (c *conn) fail(err error) {
+	if c.err != nil {
+		return
+	}
+	c.err = err
+	c.raw.Close()
+	c.readable.Broadcast()
+	c.writable.Broadcast()
+	c.closing.Broadcast()
+	c.drained.Signal()
+	c.wakeSender()
+}
+
+func (c *conn) now() time.Duration { return time.Since(c.epoch) }
+
+func (c *conn) LocalAddr() net.Addr  { return c.raw.LocalAddr() }
+func (c *conn) RemoteAddr() net.Addr { return c.raw.RemoteAddr() }
+
+func (c *conn) SetDeadline(t time.Time) error {
+	return errors.Join(c.SetReadDeadline(t), c.SetWriteDeadline(t))
+}
+
+func (c *conn) SetReadDeadline(t time.Time) error  { return c.setDeadline(&c.readable, t) }
+func (c *conn) SetWriteDeadline(t time.Time) error { return c.setDeadline(&c.writable, t) }
+
+func (c *conn) setDeadline(w *waiter, t time.Time) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closed {
+		return net.ErrClosed
+	}
+	w.setDeadline(t)
+	return nil
+}

@@ -1,0 +1,244 @@
+package shaped
+
+import (
+	cryptorand "crypto/rand"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/framing"
+	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/transports/base"
+)
+
+// start turns a link that has been set up into a shaped connection.
+func (l *link) start(plan scheduler.Plan, role scheduler.Role, meter *paddingMeter) *conn {
+	var seed [32]byte
+	cryptorand.Read(seed[:])
+	buffers := l.frames.buffers
+	c := &conn{
+		raw: l.raw, epoch: time.Now(), buffers: buffers, onFrame: l.onFrame, meter: meter,
+		wake:     make(chan struct{}, 1),
+		endpoint: scheduler.NewEndpoint(plan, role, rand.New(rand.NewChaCha8(seed))),
+		encoder:  l.encoder,
+		outgoing: byteQueue{buffers: buffers},
+		incoming: byteQueue{buffers: buffers},
+		armed:    scheduler.Never,
+	}
+	c.readable.L, c.writable.L, c.closing.L, c.drained.L = &c.mu, &c.mu, &c.mu, &c.mu
+	c.run(c.sendLoop)
+	c.run(func() error { return c.receiveLoop(l.frames) })
+	return c
+}
+
+// run gives a loop its goroutine. Whatever ends the loop, a defense's panic
+// included, ends this connection and no other.
+func (c *conn) run(loop func() error) {
+	c.loops.Go(func() {
+		var err error
+		defer func() {
+			if cause := recover(); cause != nil {
+				err = fmt.Errorf("shaped: internal error: %v", cause)
+			}
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			c.fail(err)
+		}()
+		err = loop()
+	})
+}
+
+// sendLoop is the timing loop: it writes what is due, and sleeps until the next
+// slot. On an idle link no timer runs.
+func (c *conn) sendLoop() error {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		batch, next, err := c.takeOutbox()
+		if err != nil {
+			return err
+		}
+		if batch != nil {
+			_, err := c.raw.Write(batch.bytes[:batch.end])
+			c.buffers.put(batch)
+			if err != nil {
+				return c.awaitReceiver(err)
+			}
+		}
+		if next == scheduler.Never {
+			timer.Stop()
+		} else if wait := next - c.now(); wait > 0 {
+			timer.Reset(wait)
+		} else {
+			continue
+		}
+		select {
+		case <-timer.C:
+		case <-c.wake:
+		}
+	}
+}
+
+// awaitReceiver follows a failed write. The socket may still hold the peer's
+// last bytes, so receiveLoop gets to them, and to the same fault, first.
+func (c *conn) awaitReceiver(cause error) error {
+	for {
+		c.mu.Lock()
+		c.sendErr = cause
+		c.writable.Broadcast()
+		err := c.err
+		c.mu.Unlock()
+		if err != nil {
+			return err
+		}
+		<-c.wake
+	}
+}
+
+func (c *conn) takeOutbox() (*buffer, time.Duration, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.advance(c.now())
+	batch := c.outbox
+	c.outbox, c.armed = nil, c.endpoint.Next()
+	if c.closeSent {
+		c.armed = scheduler.Never
+	} else if c.closed && c.endSent {
+		c.armed = 0 // the close frame did not fit
+	}
+	return batch, c.armed, c.err
+}
+
+// advance seals the cells that are due into the outbox. Every event is wrapped
+// in two calls, so the order of cells does not depend on which goroutine runs
+// first. A full outbox is a slow link, and pauses the schedule.
+func (c *conn) advance(now time.Duration) {
+	queued := c.outgoing.length
+	for c.err == nil && !c.closeSent {
+		if c.outbox != nil && c.outbox.end == len(c.outbox.bytes) {
+			c.endpoint.Stall(now)
+			break
+		}
+		if c.closed && c.endSent {
+			c.closeSent = true
+			c.emit(typeClose, nil, 0)
+			break
+		}
+		cell, ok := c.endpoint.Step(now)
+		if !ok {
+			break
+		}
+		payload := cell.Message
+		if cell.Kind.Real() {
+			payload = c.scratch[:c.outgoing.read(c.scratch[:cell.Size])]
+		}
+		c.endSent = c.endSent || cell.Kind == scheduler.End
+		c.emit(typeCell+byte(cell.Kind), payload, cell.Size)
+	}
+	if err := c.endpoint.Err(); err != nil {
+		c.fail(err)
+	}
+	if c.outgoing.length < queued {
+		c.writable.Broadcast()
+		c.closing.Broadcast()
+	}
+}
+
+func (c *conn) emit(frameType byte, payload []byte, streamBytes int) {
+	if c.outbox == nil {
+		c.outbox = c.buffers.get()
+	}
+	c.outbox.end = len(seal(c.outbox.bytes[:c.outbox.end], c.encoder, frameType, payload))
+	c.account(true, streamBytes)
+}
+
+func (c *conn) account(sent bool, streamBytes int) {
+	report(c.onFrame, sent, streamBytes)
+	if streamBytes == 0 && c.meter != nil {
+		if err := c.meter.charge(); err != nil {
+			c.fail(err)
+		}
+	}
+}
+
+func report(onFrame func(base.Frame), sent bool, streamBytes int) {
+	if onFrame != nil {
+		onFrame(base.Frame{Time: time.Now(), Sent: sent, Payload: streamBytes, Padding: scheduler.CellSize - streamBytes})
+	}
+}
+
+// nudge wakes sendLoop if an event has given it work before its timer.
+func (c *conn) nudge() {
+	if c.outbox != nil || c.endpoint.Next() < c.armed {
+		c.wakeSender()
+	}
+}
+
+func (c *conn) wakeSender() {
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+}
+
+// receiveLoop reads the socket for as long as the reader keeps up.
+func (c *conn) receiveLoop(frames *frameReader) error {
+	for {
+		if err := c.deliver(frames); err != nil {
+			return err
+		}
+		if err := frames.fill(); err != nil {
+			return err
+		}
+	}
+}
+
+// deliver hands over the frames already read, then waits for room.
+func (c *conn) deliver(frames *frameReader) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := c.now()
+	c.advance(now)
+	for c.err == nil {
+		frame, ok, err := frames.buffered()
+		if ok {
+			err = c.receive(now, frame)
+		}
+		if err != nil {
+			return err
+		}
+		if !ok {
+			break
+		}
+		c.advance(now)
+	}
+	c.nudge()
+	if c.incoming.length > 0 || c.endHeard {
+		c.readable.Broadcast()
+	}
+	for c.incoming.length >= maxIncoming && c.err == nil {
+		c.drained.Wait()
+	}
+	return c.err
+}
+
+func (c *conn) receive(now time.Duration, frame framing.Frame) error {
+	if frame.Kind == typeClose {
+		report(c.onFrame, false, 0)
+		return errPeerClosed
+	}
+	cell, err := parseCell(frame)
+	switch {
+	case err != nil:
+		return err
+	case cell.Kind.Real() && c.endHeard:
+		return errors.New("shaped: the peer sent data after the end of its stream")
+	case cell.Kind.Real() && !c.closed:
+		c.incoming.write(frame.Payload)
+	case cell.Kind == scheduler.End:
+		c.endHeard = true
+	}
+	c.account(false, cell.Size)
+	return c.endpoint.Receive(now, cell)
+}

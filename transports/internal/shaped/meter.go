@@ -1,0 +1,58 @@
+package shaped
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/transports/base"
+)
+
+const (
+	capOption = "padding-cap"
+	capPeriod = 24 * time.Hour
+	megabyte  = 1_000_000
+)
+
+func capSchema() options.Schema {
+	return options.Schema{options.Float(capOption, 0, 0, 1e6,
+		"Client only: megabytes of padding, both ways, allowed in 24 hours; 0 is no cap. At the cap the transport stops carrying traffic.")}
+}
+
+// paddingMeter counts the padding of all of a client's connections against
+// their cap. Reaching it ends them: carrying on unpadded would be undefended.
+type paddingMeter struct {
+	usage  *paddingUsage
+	limit  int64 // bytes
+	notify func(string)
+}
+
+type paddingUsage struct {
+	mu    sync.Mutex
+	since time.Time
+	bytes int64
+}
+
+// charge counts one frame of padding, and tells the user if it was the last.
+func (m *paddingMeter) charge() error {
+	err := m.add(frameSize)
+	if err != nil && m.notify != nil {
+		m.notify(err.Error())
+	}
+	return err
+}
+
+func (m *paddingMeter) add(bytes int64) error {
+	u := m.usage
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if time.Since(u.since) >= capPeriod {
+		u.since, u.bytes = time.Now(), 0
+	}
+	if u.bytes += bytes; u.bytes < m.limit {
+		return nil
+	}
+	return &base.ConfigError{Err: fmt.Errorf("option %s: the cap of %g MB of padding is reached; no traffic is carried until %s, unless you raise it",
+		capOption, float64(m.limit)/megabyte, u.since.Add(capPeriod).UTC().Format("2006-01-02 15:04 UTC"))}
+}

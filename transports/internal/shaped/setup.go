@@ -1,0 +1,139 @@
+package shaped
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/framing"
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/transports/base"
+	"github.com/chameleon-pt/chameleon/transports/internal/handshake"
+)
+
+// Between the handshake and the first cell, the ends agree on the defense:
+//
+//	client: hello    bridge: offer    client: request    bridge: the file, if asked
+//
+// Each message fills set-up frames, and ends with one that is not full.
+const (
+	protocolVersion = 1
+	maxSetupMessage = 8 << 10
+
+	setupPatience = 30 * time.Second // for each message, or batch of a file
+	setupTimeout  = 10 * time.Minute // for all of it
+)
+
+type hello struct {
+	Version int    `json:"version"` // the newest that the client speaks
+	Defense string `json:"defense"`
+}
+
+type offer struct {
+	Version  int          `json:"version"`
+	Defense  string       `json:"defense"`
+	Options  options.Args `json:"options"`
+	FileHash string       `json:"file_hash,omitempty"`
+	FileSize int          `json:"file_size,omitempty"`
+}
+
+type request struct {
+	SendFile bool `json:"send_file"`
+}
+
+// link is a connection past its handshake.
+type link struct {
+	raw     net.Conn
+	encoder *framing.Encoder
+	frames  *frameReader
+	onFrame func(base.Frame)
+}
+
+func newLink(raw net.Conn, session *handshake.Session, buffers *bufferPool, host base.Host) *link {
+	return &link{
+		raw: raw, encoder: session.Encoder, onFrame: host.OnFrame,
+		frames: &frameReader{source: raw, decoder: session.Decoder, buffers: buffers, unread: session.Early},
+	}
+}
+
+// setUp runs one end's part of the exchange. On failure the socket is closed.
+func (l *link) setUp(ctx context.Context, exchange func() error) error {
+	ctx, cancel := context.WithTimeout(ctx, setupTimeout)
+	defer cancel()
+	stop := context.AfterFunc(ctx, func() { l.raw.Close() })
+	err := exchange()
+	if !stop() {
+		err = ctx.Err()
+	}
+	if err == nil {
+		err = l.raw.SetDeadline(time.Time{})
+	}
+	if err != nil {
+		l.raw.Close()
+	}
+	return err
+}
+
+func (l *link) sendJSON(message any) error {
+	data, err := json.Marshal(message)
+	if err != nil {
+		return err
+	}
+	return l.send(data)
+}
+
+func (l *link) receiveJSON(message any) error {
+	data, err := l.receive(maxSetupMessage)
+	if err != nil {
+		return err
+	}
+	if json.Unmarshal(data, message) != nil {
+		return errors.New("shaped: the peer sent a malformed set-up message")
+	}
+	return nil
+}
+
+func (l *link) send(message []byte) error {
+	batch := l.frames.buffers.get()
+	defer l.frames.buffers.put(batch)
+	for more := true; more; {
+		frames := batch.bytes[:0]
+		for more && len(frames) < cap(frames) {
+			n := min(len(message), scheduler.CellSize)
+			frames = seal(frames, l.encoder, typeSetup, message[:n])
+			report(l.onFrame, true, 0)
+			message, more = message[n:], n == scheduler.CellSize
+		}
+		l.raw.SetWriteDeadline(time.Now().Add(setupPatience))
+		if _, err := l.raw.Write(frames); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *link) receive(limit int) ([]byte, error) {
+	var message []byte
+	for count := 0; ; count++ {
+		if count%batchFrames == 0 {
+			l.raw.SetReadDeadline(time.Now().Add(setupPatience))
+		}
+		frame, err := l.frames.next()
+		switch {
+		case err != nil:
+			return nil, err
+		case frame.Kind != typeSetup:
+			return nil, errNotShaped
+		case len(message)+len(frame.Payload) > limit:
+			return nil, fmt.Errorf("shaped: the peer sent more than the %d bytes expected", limit)
+		}
+		report(l.onFrame, false, 0)
+		if message = append(message, frame.Payload...); len(frame.Payload) < scheduler.CellSize {
+			return message, nil
+		}
+	}
+}
