@@ -9,6 +9,7 @@ import (
 	"unicode"
 
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/defenses/chameleon"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/defenses/front"
 	"github.com/chameleon-pt/chameleon/defenses/null"
@@ -18,6 +19,7 @@ import (
 func All() []defense.Definition {
 	return []defense.Definition{
 		null.Definition(),
+		chameleon.Definition(),
 		front.Definition(),
 	}
 }

@@ -1,0 +1,115 @@
+// Package chameleon is many-to-many traffic morphing (arXiv 2608.20160), made
+// causal. Both ends play targets, which are timed slots cut from other visits,
+// and fill each slot with real data if any waits, or else with a dummy.
+// docs/chameleon.md explains the design.
+package chameleon
+
+import (
+	_ "embed" // for the built-in pool
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/defenses/chameleon/pool"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+)
+
+//go:generate go run ./internal/genpool
+//go:embed builtin.pool
+var builtinPool string
+
+// Definition describes the defense.
+func Definition() defense.Definition {
+	return defense.Definition{
+		Name:    "chameleon",
+		Summary: "Morphs each visit into targets drawn at random from a pool of other visits.",
+		Options: schema(),
+		File:    &defense.File{Option: "pool", Builtin: func() []byte { return []byte(builtinPool) }},
+		Prepare: func(v options.Values, file []byte) (scheduler.Plan, error) {
+			s, err := newSettings(v, file)
+			if err != nil {
+				return scheduler.Plan{}, err
+			}
+			return scheduler.Plan{Quiet: v.Seconds("quiet"), Tail: s.longestTail(), NewMachine: s.newMachine}, nil
+		},
+	}
+}
+
+// settings is what all connections with the same options share.
+type settings struct {
+	all               trie // every target: paths are read against this
+	selectFirstTarget selector
+	clearPrefix       bool
+	playWhole         bool
+	mutator           mutator
+	stop              stopGrid
+	rungs             ladderSettings
+	// sortedTiers does its work on first use, since a client never needs it.
+	sortedTiers func() []tier
+}
+
+func newSettings(v options.Values, file []byte) (*settings, error) {
+	if err := checkTogether(v); err != nil {
+		return nil, err
+	}
+	traces, err := pool.Decode(file)
+	if err != nil {
+		return nil, fmt.Errorf("option pool: %w", err)
+	}
+	targets := cutTargets(traces, v.Seconds("target-length"), v.Seconds("max-gap"))
+	if len(targets) < 2 {
+		return nil, fmt.Errorf("option pool: its %d traces yield %d targets, and morphing needs at least 2; use more or longer traces, or a shorter target-length",
+			len(traces), len(targets))
+	}
+	s := &settings{
+		all:               newTrie(targets),
+		selectFirstTarget: selectRolling,
+		playWhole:         v.Text("mode") == modeFull,
+		stop:              stopGrid{v.Seconds("stop-step"), v.Float("stop-growth")},
+		rungs: ladderSettings{
+			tiers: v.Int("tiers"), base: v.Float("tier-rate"), step: v.Float("tier-step"), spread: v.Float("tier-spread"),
+			backlog: v.Float("tier-backlog"), noise: v.Float("tier-noise"),
+			hold: v.Seconds("tier-hold"), streamAfter: v.Seconds("stream-after"),
+		},
+	}
+	if v.Text("select") == "prefix" {
+		s.selectFirstTarget, s.clearPrefix = selectPrefix, true
+	}
+	if v.Text("mode") == modeMutation {
+		s.mutator = mutateForQueue
+	}
+	s.sortedTiers = sync.OnceValue(func() []tier { return newTiers(targets, s.rungs) })
+	return s, nil
+}
+
+func checkTogether(v options.Values) error {
+	const least = 100 * time.Millisecond
+	for _, name := range []string{"target-length", "stop-step"} {
+		if v.Float(name) > 0 && v.Seconds(name) < least {
+			return fmt.Errorf("option %s: it takes 0, or at least %g", name, least.Seconds())
+		}
+	}
+	modes := map[string]string{"": v.Text("mode"), "0": modeFull, "1": modeMutation, "3": modeCutoff}
+	if modes[v.Text("mutation")] != v.Text("mode") {
+		return errors.New("option mutation: it is another name for mode, and the two disagree; give one")
+	}
+	return nil
+}
+
+func (s *settings) longestTail() time.Duration {
+	if s.playWhole {
+		return maxStopStep + 2*maxPlayLength
+	}
+	return maxStopStep
+}
+
+func (s *settings) newMachine(link *scheduler.Link) scheduler.Machine {
+	p := player{link: link, mutate: s.mutator}
+	if link.Role == scheduler.Client {
+		return &client{settings: s, player: p}
+	}
+	return &bridge{settings: s, player: p, tiers: s.sortedTiers(), ladder: ladder{ladderSettings: &s.rungs}}
+}

@@ -1,0 +1,56 @@
+package chameleon
+
+import (
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+)
+
+const (
+	modeCutoff   = "cutoff"
+	modeFull     = "full"
+	modeMutation = "mutation"
+)
+
+func schema() options.Schema {
+	// The paper numbers the modes.
+	numberedMode := options.Preset("mutation", []string{"0", "1", "3"}, map[string]options.Args{
+		"0": {"mode": modeFull}, "1": {"mode": modeMutation}, "3": {"mode": modeCutoff},
+	}, "The paper's name for mode: 0 is full, 1 is mutation, 3 is cutoff.")
+	numberedMode.Default = ""
+
+	return options.Schema{
+		options.Preset("preset", []string{"balanced", "light", "strong", "paper"}, presets(),
+			"A set of defaults for the options below."),
+		options.Text("pool", "a file from wflab pool build; on a bridge line, its hash",
+			"The traces that targets are cut from. Without it the built-in pool serves."),
+		options.Choice("select", []string{"rolling", "prefix"},
+			"rolling shapes a visit from its start. prefix sends the first cells in the clear, and picks a target that begins alike."),
+		options.Choice("mode", []string{modeCutoff, modeFull, modeMutation},
+			"cutoff stops inside a target, and full plays it to its end. mutation is cutoff that also flips slots for waiting cells."),
+		numberedMode,
+		options.Float("target-length", 2, 0, 60, "Seconds in a target, at least 0.1; 0 keeps the pool's traces whole."),
+		options.Float("max-gap", 0.2, 0.001, 10, "Seconds to which longer gaps in a target are cut."),
+		options.Int("tiers", 4, 0, 12, "Number of rate tiers; 0 plays every target at its own rate."),
+		options.Float("tier-rate", 120, 10, 20000, "Down cells a second in the lowest tier."),
+		options.Float("tier-step", 4, 1.1, 20, "Factor between the rates of two tiers."),
+		options.Float("tier-spread", 1.4, 1, 2, "Factor by which a target's rate may differ from its tier's before its pace is changed."),
+		options.Float("tier-backlog", 1000, 1, 100000, "Waiting cells that call for the second tier. Each further tier takes tier-step times more."),
+		options.Float("tier-noise", 0.7, 0, 3, "Deviation of the log-normal noise on that backlog."),
+		options.Float("tier-hold", 1.5, 0.1, 60, "Least seconds between two choices of tier."),
+		options.Float("stream-after", 6, 1, 3600, "Seconds of full slots after which a transfer counts as sustained, and climbs the tiers."),
+		options.Float("stop-step", 0, 0, 60, "Padding ends only at multiples of this many seconds into a visit; 0 is at any time."),
+		options.Float("stop-growth", 0, 0, 4, "Later steps widen to this share of the time so far."),
+		defense.Quiet(2),
+	}
+}
+
+func presets() map[string]options.Args {
+	return map[string]options.Args{
+		"light":  {"tier-rate": "80"},
+		"strong": {"tier-rate": "200"},
+		"paper": {
+			"select": "prefix", "mode": modeMutation, "target-length": "0", "max-gap": "1",
+			"tiers": "0", "stop-step": "0", "quiet": "2",
+		},
+	}
+}

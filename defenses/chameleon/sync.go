@@ -1,0 +1,98 @@
+package chameleon
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/defenses/chameleon/pool"
+)
+
+// The bridge selects, and tells the client in the first slot that it plays:
+//
+//	play: 1 | mirrored(1) | first slot(4) | pace(4) | path length(2) | path, a bit a slot, up is 1
+//	stop: 2
+//
+// Numbers are big-endian, and so are the path's bits.
+const (
+	messagePlay = 1
+	messageStop = 2
+
+	playHeader = 12
+)
+
+// What a client lets a bridge ask for.
+const (
+	minSlotSpacing = 25 * time.Microsecond // on average over a target
+	maxPlayLength  = 3 * time.Minute
+)
+
+// play is a target and how to play it.
+type play struct {
+	*target
+	first int           // the slot that carries the message
+	pace  time.Duration // the time that a tick takes
+	// mirrored swaps the directions, for uploads.
+	mirrored bool
+}
+
+// ownLetter returns the letter of the slots that an end fills.
+func (p play) ownLetter(role scheduler.Role) byte {
+	if p.mirrored {
+		return letter(role.Direction().Opposite())
+	}
+	return letter(role.Direction())
+}
+
+// paceLimits returns the fastest and slowest that t may be played.
+func paceLimits(t *target) (low, high time.Duration) {
+	ticks := t.length() / pool.Tick
+	return (time.Duration(len(t.dirs))*minSlotSpacing + ticks - 1) / ticks, min(maxPlayLength/ticks, time.Second)
+}
+
+func (tr trie) appendPlay(message []byte, p play) []byte {
+	path := tr.pathTo(p.target)
+	mirrored := byte(0)
+	if p.mirrored {
+		mirrored = 1
+	}
+	message = append(message, messagePlay, mirrored)
+	message = binary.BigEndian.AppendUint32(message, uint32(p.first))
+	message = binary.BigEndian.AppendUint32(message, uint32(p.pace))
+	message = binary.BigEndian.AppendUint16(message, uint16(len(path)))
+	for i := range len(path) {
+		if i%8 == 0 {
+			message = append(message, 0)
+		}
+		if path[i] == up {
+			message[len(message)-1] |= 0x80 >> (i % 8)
+		}
+	}
+	return message
+}
+
+func (tr trie) parsePlay(message []byte) (play, error) {
+	if len(message) < playHeader || message[0] != messagePlay || message[1] > 1 {
+		return play{}, scheduler.ErrBadMessage
+	}
+	first, pace := binary.BigEndian.Uint32(message[2:]), time.Duration(binary.BigEndian.Uint32(message[6:]))
+	length, bits := int(binary.BigEndian.Uint16(message[10:])), message[playHeader:]
+	if length > trieDepth || len(bits) != (length+7)/8 {
+		return play{}, scheduler.ErrBadMessage
+	}
+	var path [trieDepth]byte
+	for i := range length {
+		path[i] = down
+		if bits[i/8]&(0x80>>(i%8)) != 0 {
+			path[i] = up
+		}
+	}
+	t, found := tr.follow(string(path[:length]))
+	if !found || uint64(first) >= uint64(len(t.dirs)) {
+		return play{}, scheduler.ErrBadMessage
+	}
+	if low, high := paceLimits(t); pace < low || pace > high {
+		return play{}, scheduler.ErrBadMessage
+	}
+	return play{target: t, first: int(first), pace: pace, mirrored: message[1] == 1}, nil
+}

@@ -1,0 +1,65 @@
+package chameleon
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/defenses/chameleon/pool"
+)
+
+// A tier with fewer targets of its own borrows the nearest. One with more is
+// thinned, to bound the work of grouping them.
+const leastPerTier, mostPerTier = 128, 1024
+
+// tier holds the targets that are played at one rate.
+type tier struct {
+	*candidates
+	rate   float64 // down slots a second; 0 leaves each target its own
+	spread float64 // the factor by which a target's rate may differ
+}
+
+func newTiers(targets []*target, l ladderSettings) []tier {
+	if l.tiers == 0 {
+		return []tier{{candidates: newCandidates(thin(targets))}}
+	}
+	rates := make(map[*target]float64, len(targets))
+	for _, t := range targets {
+		rates[t] = t.downRate()
+	}
+	tiers := make([]tier, l.tiers)
+	for i := range tiers {
+		rate := l.rate(i)
+		distance := func(t *target) float64 { return max(rates[t]/rate, rate/rates[t]) }
+		byDistance := slices.Clone(targets)
+		slices.SortStableFunc(byDistance, func(a, b *target) int { return cmp.Compare(distance(a), distance(b)) })
+		n := min(leastPerTier, len(targets))
+		for n < len(targets) && distance(byDistance[n]) <= math.Sqrt2 {
+			n++
+		}
+		tiers[i] = tier{newCandidates(thin(byDistance[:n])), rate, l.spread}
+	}
+	return tiers
+}
+
+func thin(targets []*target) []*target {
+	kept := make([]*target, min(len(targets), mostPerTier))
+	for i := range kept {
+		kept[i] = targets[i*len(targets)/len(kept)]
+	}
+	return kept
+}
+
+// pace returns how long a tick of t takes in this tier: its own time if t's rate
+// lies within the tier's spread, and otherwise what gives the tier's rate.
+func (ti tier) pace(t *target) time.Duration {
+	pace := pool.Tick
+	if ti.rate > 0 {
+		if ratio := t.downRate() / ti.rate; max(ratio, 1/ratio) > ti.spread {
+			pace = time.Duration(float64(pace) * ratio)
+		}
+	}
+	low, high := paceLimits(t)
+	return min(max(pace, low), high)
+}
