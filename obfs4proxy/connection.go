@@ -1,0 +1,84 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"net"
+	"runtime/debug"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/relay"
+)
+
+const (
+	firstBackOff = 5 * time.Millisecond
+	lastBackOff  = time.Second
+)
+
+// openFunc does a connection's handshakes, within ctx, and returns the two
+// streams to join. It calls admit before it tells tor of the connection. It
+// logs its own failures, and returns ok only if admit did.
+type openFunc func(ctx context.Context, accepted net.Conn, admit func() bool) (tor, tunnel net.Conn, ok bool)
+
+func (p *proxy) acceptLoop(name string, listener net.Listener, open openFunc) {
+	backOff := firstBackOff
+	for {
+		accepted, err := listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil {
+			// Descriptors have run out, most likely, and probes hold some.
+			p.log.Alertf("%s: cannot accept connections for now: %v", name, err)
+			p.gate.DisplaceOldest()
+			time.Sleep(backOff)
+			backOff = min(2*backOff, lastBackOff)
+			continue
+		}
+		backOff = firstBackOff
+		ticket, displaced := p.gate.Enter(p.accepting)
+		if displaced {
+			p.log.Alertf("dropping the oldest handshakes: -maxHandshakes is %d", p.cfg.maxHandshakes)
+		}
+		p.running.Go(func() {
+			defer ticket.Leave()
+			p.serve(ticket.Handshake(), name, accepted, ticket.Admit, open)
+		})
+	}
+}
+
+// serve carries one connection from its handshake to its end.
+func (p *proxy) serve(ctx context.Context, name string, accepted net.Conn, admit func() bool, open openFunc) {
+	defer accepted.Close()
+	defer func() {
+		if value := recover(); value != nil {
+			p.reportPanic(name, &relay.PanicError{Value: value, Stack: debug.Stack()})
+		}
+	}()
+
+	tor, tunnel, ok := open(ctx, accepted, func() bool {
+		admitted := admit()
+		if !admitted {
+			p.log.Alertf("refusing connections: -maxConnections is %d", p.cfg.maxConnections)
+		}
+		return admitted
+	})
+	if !ok {
+		return
+	}
+	peer := tunnel.RemoteAddr()
+	p.log.Infof("%s(%s): new connection", name, peer)
+	err := relay.Run(tor, tunnel)
+	if panicked, ok := errors.AsType[*relay.PanicError](err); ok {
+		p.reportPanic(name, panicked)
+	} else if err != nil {
+		p.log.Warnf("%s(%s): closed connection: %v", name, peer, err)
+	} else {
+		p.log.Infof("%s(%s): closed connection", name, peer)
+	}
+}
+
+func (p *proxy) reportPanic(name string, err *relay.PanicError) {
+	p.log.Alertf("%s: a bug ended one connection: %v", name, err)
+	p.log.Errorf("%s: %v\n%s", name, err, err.Stack)
+}

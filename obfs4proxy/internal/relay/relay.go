@@ -1,0 +1,132 @@
+// Package relay joins two streams, and loses no byte when one of them ends.
+package relay
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"runtime/debug"
+	"sync"
+	"time"
+)
+
+const (
+	// idleBufferSize holds one of tor's TLS records. A direction waits with a
+	// buffer of this size, and borrows a large one only while reads fill it.
+	idleBufferSize = 4 << 10
+	busyBufferSize = 32 << 10
+
+	// linger is how long one direction may stand still after the other ended.
+	linger = time.Minute
+)
+
+var busyBuffers = sync.Pool{New: func() any { return new([busyBufferSize]byte) }}
+
+// PanicError is a panic that ended one connection.
+type PanicError struct {
+	Value any
+	Stack []byte
+}
+
+func (e *PanicError) Error() string { return fmt.Sprintf("panic: %v", e.Value) }
+
+// Run copies both ways until both have ended, then closes local and remote, in
+// that order: closing remote may wait for its queue. The end of one direction
+// is passed on as a half-close, where the connection has CloseWrite.
+func Run(local, remote net.Conn) error {
+	r := &relay{local: local, remote: remote}
+	inbound := make(chan error, 1)
+	go func() { inbound <- r.direction(local, remote) }()
+	err := errors.Join(r.direction(remote, local), <-inbound)
+	local.Close()
+	remote.SetDeadline(time.Time{})
+	remote.Close()
+	return err
+}
+
+type relay struct {
+	local, remote net.Conn
+
+	mu    sync.Mutex
+	state state
+}
+
+type state int
+
+const (
+	open   state = iota
+	ending       // one direction is over
+	broken       // by a panic
+)
+
+// advance moves to the later of the present state and next, and renews that
+// state's deadline.
+func (r *relay) advance(next state) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.state = max(r.state, next); r.state == open {
+		return
+	}
+	deadline := time.Now()
+	if r.state == ending {
+		deadline = deadline.Add(linger)
+	}
+	r.local.SetDeadline(deadline)
+	r.remote.SetDeadline(deadline)
+}
+
+func (r *relay) direction(to, from net.Conn) (err error) {
+	defer func() {
+		if value := recover(); value != nil {
+			err = &PanicError{Value: value, Stack: debug.Stack()}
+			r.advance(broken)
+		}
+	}()
+	readErr, writeErr := r.copy(to, from)
+	r.advance(ending)
+	if half, ok := to.(interface{ CloseWrite() error }); ok {
+		_ = half.CloseWrite() // if the peer is gone, the other direction finds out
+	}
+	if writeErr != nil {
+		// Closing a socket with unread input resets it, which would destroy
+		// what the other direction has written to it.
+		_, _ = io.Copy(io.Discard, from)
+	}
+	return errors.Join(readErr, writeErr)
+}
+
+func (r *relay) copy(to, from net.Conn) (readErr, writeErr error) {
+	idle := make([]byte, idleBufferSize)
+	var busy *[busyBufferSize]byte
+	giveBack := func() {
+		if busy != nil {
+			busyBuffers.Put(busy)
+			busy = nil
+		}
+	}
+	defer giveBack()
+	for {
+		buffer := idle
+		if busy != nil {
+			buffer = busy[:]
+		}
+		n, err := from.Read(buffer)
+		if n > 0 {
+			if _, err := to.Write(buffer[:n]); err != nil {
+				return nil, err
+			}
+			r.advance(open)
+		}
+		switch {
+		case errors.Is(err, io.EOF):
+			return nil, nil
+		case err != nil:
+			return err, nil
+		case n < len(buffer):
+			giveBack()
+		case busy == nil:
+			busy = busyBuffers.Get().(*[busyBufferSize]byte)
+		}
+	}
+}

@@ -1,0 +1,47 @@
+// Obfs4proxy is the pluggable transport that tor starts, on a client or on a
+// bridge. One process serves every transport that tor asks for.
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+)
+
+// version is set by the linker.
+var version = "devel"
+
+func main() { os.Exit(run(os.Args[1:])) }
+
+func run(arguments []string) (status int) {
+	cfg, err := parseFlags(arguments)
+	switch {
+	case errors.Is(err, flag.ErrHelp):
+		printUsage(os.Stdout)
+		return 0
+	case err != nil:
+		fmt.Fprintf(os.Stderr, "obfs4proxy: %v\nRun obfs4proxy -help for the flags.\n", err)
+		if startedByTor() { // tor shows nothing of stderr
+			envError(fmt.Errorf("bad flag on the TransportPlugin line: %w", err))
+		}
+		return 2
+	case cfg.version:
+		fmt.Printf("obfs4proxy-%s (Chameleon)\n", version)
+		return 0
+	case !startedByTor():
+		printUsage(os.Stderr)
+		return 2
+	}
+
+	// Signals are caught before tor hears that the proxy is ready.
+	signals := catchSignals()
+	p := newProxy(cfg)
+	defer p.close()
+	if err := p.start(); err != nil {
+		fmt.Fprintf(os.Stderr, "obfs4proxy: %v\n", err)
+		return 1
+	}
+	p.waitForShutdown(signals)
+	return 0
+}

@@ -1,0 +1,106 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"strings"
+
+	pt "git.torproject.org/pluggable-transports/goptlib.git"
+
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/common/replay"
+	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/tracelog"
+	"github.com/chameleon-pt/chameleon/transports"
+	"github.com/chameleon-pt/chameleon/transports/base"
+)
+
+func (p *proxy) startServers() error {
+	// goptlib would fail every transport for one malformed option.
+	allOptions := takeEnv(envServerOptions)
+	if err := prepareServerEnv(); err != nil {
+		return envError(err)
+	}
+	info, err := pt.ServerSetup(nil)
+	if err != nil {
+		return err
+	}
+	if err := p.openState(); err != nil {
+		return err
+	}
+	p.replays = replay.NewFilter()
+	parsed := parseServerOptions(allOptions, strings.Split(os.Getenv(envServerTransports), ","))
+	for _, bind := range info.Bindaddrs {
+		name := bind.MethodName
+		err := parsed[name].err
+		if err == nil {
+			err = p.startServer(name, bind.Addr, parsed[name].args, &info)
+		}
+		if err != nil {
+			p.log.Errorf("%s: %v", name, err)
+			_ = pt.SmethodError(name, printable(err.Error()))
+		}
+	}
+	pt.SmethodsDone()
+	return nil
+}
+
+func (p *proxy) startServer(name string, address *net.TCPAddr, args options.Args, info *pt.ServerInfo) error {
+	transport, err := transports.Lookup(name)
+	if err != nil {
+		return err
+	}
+	host, err := p.host(name, tracelog.Bridge)
+	if err != nil {
+		return err
+	}
+	server, err := transport.NewServer(host, args)
+	if err != nil {
+		return err
+	}
+	bridgeArgs := server.BridgeArgs()
+	if err := checkBridgeArgs(bridgeArgs); err != nil {
+		return err
+	}
+	listener, err := net.ListenTCP("tcp", address)
+	if err != nil {
+		return fmt.Errorf("check ServerTransportListenAddr: %w", err)
+	}
+	p.publishBridgeLine(bridgeLine{name: name, address: listener.Addr().(*net.TCPAddr), args: bridgeArgs})
+	side := serverSide{proxy: p, name: name, server: server, info: info}
+	p.listen(name, listener, side.open)
+	pt.SmethodArgs(name, listener.Addr(), toPTArgs(bridgeArgs))
+	return nil
+}
+
+// serverSide hands clients' connections to tor's ORPort.
+type serverSide struct {
+	*proxy
+	name   string
+	server base.Server
+	info   *pt.ServerInfo
+}
+
+func (s serverSide) open(ctx context.Context, accepted net.Conn, admit func() bool) (tor, tunnel net.Conn, ok bool) {
+	peer := accepted.RemoteAddr().String()
+	tunnel, err := s.server.Accept(ctx, accepted)
+	if err != nil {
+		// Anyone can fail a handshake, so that stays out of tor's log.
+		s.log.Warnf("%s(%s): handshake failed: %v", s.name, peer, err)
+		if _, ok := errors.AsType[*base.ConfigError](err); ok {
+			s.log.Alertf("%s: %v", s.name, err)
+		}
+		return nil, nil, false
+	}
+	if admit() {
+		orPort, err := pt.DialOr(s.info, peer, s.name)
+		if err == nil {
+			return orPort, tunnel, true
+		}
+		s.log.Alertf("%s: cannot reach tor's ORPort: %v", s.name, err)
+	}
+	tunnel.Close()
+	return nil, nil, false
+}
