@@ -1,0 +1,64 @@
+GO      ?= go
+PREFIX  ?= /usr/local
+DESTDIR ?=
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+
+GOLANGCI_VERSION := v2.15.0
+GOLANGCI         ?= .tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+GOPTLIB          := git.torproject.org/pluggable-transports/goptlib.git
+
+# Debian packages. obfs4proxy is the tests' peer; the race detector needs C.
+DEMO_PACKAGES := tor
+TEST_PACKAGES := tor obfs4proxy gcc libc6-dev
+
+export GO
+
+# Two runs of apt cannot overlap.
+.NOTPARALLEL:
+.PHONY: build demo test lint install tidy clean workspace
+
+build: workspace
+	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags "-X main.version=$(VERSION)" -o bin/ ./obfs4proxy ./wflab
+
+demo: build
+	@.ci/install-packages $(DEMO_PACKAGES)
+	bin/wflab testbed demo
+
+test: workspace
+	@.ci/install-packages $(TEST_PACKAGES)
+	$(GO) vet ./...
+	CGO_ENABLED=1 $(GO) test -race ./...
+
+lint: workspace $(GOLANGCI)
+	$(GOLANGCI) run ./...
+
+.tools/golangci-lint-%/golangci-lint:
+	GOWORK=off GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+
+# sudo's PATH often lacks Go; then this installs what make build left.
+install: $(if $(shell command -v $(GO)),build,bin/obfs4proxy bin/wflab)
+	install -d "$(DESTDIR)$(PREFIX)/bin" "$(DESTDIR)$(PREFIX)/lib/chameleon"
+	install -m 755 bin/obfs4proxy "$(DESTDIR)$(PREFIX)/lib/chameleon/obfs4proxy"
+	install -m 755 bin/wflab "$(DESTDIR)$(PREFIX)/bin/wflab"
+
+bin/obfs4proxy bin/wflab:
+	@$(MAKE) build
+
+# go mod tidy ignores go.work, so it gets a copy of go.mod with the replace.
+# That drops goptlib's published sums, which are put back.
+tidy: workspace
+	@set -e; tmp=$$(mktemp -d); trap 'rm -rf "$$tmp"' EXIT; \
+	cp go.mod go.sum "$$tmp"; export GOWORK=off; \
+	dir=$$(sed -n 's|^replace $(GOPTLIB) => ||p' go.work 2>/dev/null || true); \
+	if [ -n "$$dir" ]; then $(GO) mod edit -replace "$(GOPTLIB)=$$dir" "$$tmp/go.mod"; fi; \
+	$(GO) mod tidy -modfile "$$tmp/go.mod"; \
+	$(GO) mod edit -dropreplace $(GOPTLIB) "$$tmp/go.mod"; \
+	grep '^$(GOPTLIB) ' go.sum >>"$$tmp/go.sum"; \
+	LC_ALL=C sort -u -k1,1 -k2,2V "$$tmp/go.sum" >go.sum; \
+	cp "$$tmp/go.mod" go.mod
+
+clean:
+	rm -rf bin dist .tools go.work go.work.sum
+
+workspace:
+	@.ci/write-go-work $(GOPTLIB)

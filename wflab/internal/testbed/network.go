@@ -1,0 +1,244 @@
+// Package testbed runs a private Tor network on loopback: three authorities
+// that are also exits, one bridge, and a client for each of its transports.
+// No part of it can reach the public network.
+package testbed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/testbed/torrc"
+)
+
+const authorityCount = 3
+
+var runningExit = regexp.MustCompile(`(?m)^s .*\bExit\b.*\bRunning\b`)
+
+// Config describes a network.
+type Config struct {
+	Proxy string // the path of obfs4proxy
+	Specs []Spec
+	// Dir, if set, is a new or empty folder for torrc files, keys and logs,
+	// which outlives the network.
+	Dir string
+	// Progress, if set, hears of each stage.
+	Progress func(stage string)
+}
+
+// Network is a running network.
+type Network struct {
+	Clients []*Client // in the order of Config.Specs
+
+	cfg     Config
+	scratch string // removed by Close
+	dir     string
+	proxy   string
+	layout  torrc.Network
+
+	mu        sync.Mutex
+	processes []*process
+}
+
+// Start returns once every client has bootstrapped. ctx bounds only that.
+func Start(ctx context.Context, cfg Config) (*Network, error) {
+	if cfg.Progress == nil {
+		cfg.Progress = func(string) {}
+	}
+	n := &Network{cfg: cfg}
+	if err := n.start(ctx); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	return n, nil
+}
+
+// Close ends every process, and removes the temporary files.
+func (n *Network) Close() error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, p := range n.processes {
+		p.stop()
+	}
+	n.processes = nil
+	return os.RemoveAll(n.scratch)
+}
+
+func (n *Network) start(ctx context.Context) error {
+	if err := n.prepare(); err != nil {
+		return err
+	}
+	n.cfg.Progress("Starting three directory authorities")
+	if err := n.startAuthorities(ctx); err != nil {
+		return err
+	}
+	n.cfg.Progress("Starting the bridge")
+	bridge, err := n.startBridge(ctx)
+	if err != nil {
+		return err
+	}
+	n.cfg.Progress("Bootstrapping a client for each transport")
+	return n.startClients(ctx, bridge)
+}
+
+func (n *Network) prepare() error {
+	for _, program := range []string{"tor", "tor-gencert"} {
+		if _, err := exec.LookPath(program); err != nil {
+			return fmt.Errorf("the testbed needs %s, from the package tor: %w", program, err)
+		}
+	}
+	proxy, err := filepath.Abs(n.cfg.Proxy)
+	if err == nil {
+		_, err = exec.LookPath(proxy)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot run the proxy: %w", err)
+	}
+	if n.scratch, err = os.MkdirTemp("", "wflab-testbed-"); err != nil {
+		return err
+	}
+	// A torrc cannot name a program whose path holds a space.
+	n.proxy = filepath.Join(n.scratch, "obfs4proxy")
+	if err := os.Symlink(proxy, n.proxy); err != nil {
+		return err
+	}
+	if n.dir = n.scratch; n.cfg.Dir != "" {
+		if n.dir, err = makeEmptyDir(n.cfg.Dir); err != nil {
+			return err
+		}
+	}
+	return os.WriteFile(n.resolvConf(), []byte(torrc.LoopbackResolver), 0o600)
+}
+
+func makeEmptyDir(dir string) (string, error) {
+	if entries, _ := os.ReadDir(dir); len(entries) > 0 {
+		return "", fmt.Errorf("%s is not empty", dir)
+	}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return "", err
+	}
+	return filepath.Abs(dir)
+}
+
+func (n *Network) resolvConf() string { return filepath.Join(n.dir, "resolv.conf") }
+
+func (n *Network) node(nickname, folder string) torrc.Node {
+	return torrc.Node{Nickname: nickname, Address: loopback(), DataDir: filepath.Join(n.dir, folder)}
+}
+
+func (n *Network) relay(name string, orPort uint16) torrc.Relay {
+	return torrc.Relay{Node: n.node(name, name), ORPort: orPort, ResolvConf: n.resolvConf()}
+}
+
+func (n *Network) launch(dir, text string) (*process, error) {
+	p, err := startTor(dir, text)
+	if err == nil {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		n.processes = append(n.processes, p)
+	}
+	return p, err
+}
+
+// startAuthorities returns once each holds a consensus that lists them all.
+func (n *Network) startAuthorities(ctx context.Context) error {
+	ports, err := freePorts(2 * authorityCount)
+	if err != nil {
+		return err
+	}
+	n.layout.Authorities = make([]torrc.Authority, authorityCount)
+	var keys errgroup.Group
+	for i := range n.layout.Authorities {
+		a := &n.layout.Authorities[i]
+		a.Relay, a.DirPort = n.relay(fmt.Sprint("authority", i+1), ports[2*i]), ports[2*i+1]
+		keys.Go(func() error { return makeAuthorityKeys(ctx, a) })
+	}
+	if err := keys.Wait(); err != nil {
+		return err
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	for _, a := range n.layout.Authorities {
+		group.Go(func() error {
+			text, err := n.layout.Authority(a)
+			if err != nil {
+				return err
+			}
+			p, err := n.launch(a.DataDir, text)
+			if err != nil {
+				return err
+			}
+			return p.await(ctx, "a consensus", func() (bool, error) {
+				return len(runningExit.FindAllString(p.read("cached-microdesc-consensus"), -1)) == authorityCount, nil
+			})
+		})
+	}
+	return group.Wait()
+}
+
+func (n *Network) startBridge(ctx context.Context) (*process, error) {
+	ports, err := freePorts(1 + len(n.cfg.Specs))
+	if err != nil {
+		return nil, err
+	}
+	bridge := torrc.Bridge{Relay: n.relay("bridge", ports[0]), Proxy: []string{n.proxy, "-enableLogging", "-logLevel=INFO"}}
+	for i, spec := range n.cfg.Specs {
+		bridge.Offers = append(bridge.Offers, torrc.Offer{Transport: spec.Transport, Args: spec.Args, Port: ports[1+i]})
+	}
+	text, err := n.layout.Bridge(bridge)
+	if err != nil {
+		return nil, err
+	}
+	p, err := n.launch(bridge.DataDir, text)
+	if err != nil {
+		return nil, err
+	}
+	return p, p.awaitBootstrap(ctx)
+}
+
+func (n *Network) startClients(ctx context.Context, bridge *process) error {
+	ports, err := freePorts(len(n.cfg.Specs))
+	if err != nil {
+		return err
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	for i, spec := range n.cfg.Specs {
+		client := &Client{Spec: spec, Socks: netip.AddrPortFrom(loopback(), ports[i])}
+		n.Clients = append(n.Clients, client)
+		group.Go(func() error { return n.startClient(ctx, bridge, client, fmt.Sprint("client", i+1)) })
+	}
+	return group.Wait()
+}
+
+// startClient gives the client the bridge line, and nothing else of the bridge.
+func (n *Network) startClient(ctx context.Context, bridge *process, c *Client, nickname string) error {
+	err := bridge.await(ctx, "the bridge line of "+c.Spec.Transport, func() (bool, error) {
+		_, line, _ := strings.Cut(bridge.read("pt_state", c.Spec.Transport+"_bridgeline.txt"), "\nBridge ")
+		c.BridgeLine = strings.TrimSpace(line)
+		return line != "" && !strings.Contains(line, "<FINGERPRINT>"), nil
+	})
+	if err != nil {
+		return err
+	}
+	node := n.node(nickname, "client-"+c.Spec.Transport)
+	text, err := n.layout.Client(torrc.Client{
+		Node:       node,
+		SocksPort:  c.Socks.Port(),
+		Proxy:      []string{n.proxy, "-enableLogging", "-logLevel=INFO", "-traceLog"},
+		BridgeLine: c.BridgeLine,
+	})
+	if err != nil {
+		return err
+	}
+	if c.tor, err = n.launch(node.DataDir, text); err != nil {
+		return err
+	}
+	return c.tor.awaitBootstrap(ctx)
+}

@@ -1,0 +1,163 @@
+// Package torrc writes the torrc files of a private Tor network. It touches no
+// file and assumes no address, so it serves loopback and containers alike.
+package torrc
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/chameleon-pt/chameleon/common/options"
+)
+
+// Node is what every tor has.
+type Node struct {
+	Nickname string
+	// Address is the IPv4 address on which the node listens, and from which it
+	// connects.
+	Address netip.Addr
+	DataDir string
+}
+
+// Relay is a node with an ORPort.
+type Relay struct {
+	Node
+	ORPort uint16
+	// ResolvConf is a file that holds the text of LoopbackResolver.
+	ResolvConf string
+}
+
+// LoopbackResolver keeps a relay from asking any other host for names.
+const LoopbackResolver = "nameserver 127.0.0.1\n"
+
+// Authority is a directory authority that is also a guard and an exit.
+type Authority struct {
+	Relay
+	DirPort     uint16
+	V3Identity  string // from tor-gencert
+	Fingerprint string // from tor --list-fingerprint
+}
+
+// Bridge offers several transports through one proxy.
+type Bridge struct {
+	Relay
+	Proxy  []string // the program and its flags
+	Offers []Offer
+}
+
+// Offer is one transport of a bridge.
+type Offer struct {
+	Transport string
+	Args      options.Args
+	Port      uint16
+}
+
+// Client reaches the network through one bridge line.
+type Client struct {
+	Node
+	SocksPort uint16
+	Proxy     []string // the program and its flags
+	// Transports are those the proxy is asked for; by default, the line's.
+	Transports []string
+	// BridgeLine is what follows the word Bridge.
+	BridgeLine string
+}
+
+// Network is a Tor network, which its authorities define.
+type Network struct{ Authorities []Authority }
+
+// Keygen returns a torrc under which tor --list-fingerprint makes a relay's keys.
+func Keygen(r Relay) (string, error) {
+	var f file
+	f.fixed("DisableNetwork 1", "SocksPort 0", "PublishServerDescriptor 0")
+	f.setWords("Nickname", r.Nickname)
+	f.set("DataDirectory", r.DataDir)
+	f.set("ORPort", r.ORPort)
+	return f.finish()
+}
+
+// Authority returns an authority's torrc.
+func (n Network) Authority(a Authority) (string, error) {
+	f := n.relay(a.Relay)
+	f.set("DirPort", netip.AddrPortFrom(a.Address, a.DirPort))
+	f.fixed(
+		"AuthoritativeDirectory 1",
+		"V3AuthoritativeDirectory 1",
+		"TestingV3AuthInitialVotingInterval 5",
+		"TestingV3AuthInitialVoteDelay 2",
+		"TestingV3AuthInitialDistDelay 2",
+		"V3AuthVotingInterval 20",
+		"V3AuthVoteDelay 2",
+		"V3AuthDistDelay 2",
+		"TestingDirAuthVoteExit *",
+		"TestingDirAuthVoteGuard *",
+		"ExitRelay 1",
+		// A policy of private addresses alone is summarized as "reject all".
+		"ExitPolicy accept *4:*",
+	)
+	return f.finish()
+}
+
+// Bridge returns a bridge's torrc.
+func (n Network) Bridge(b Bridge) (string, error) {
+	f := n.relay(b.Relay)
+	f.fixed("BridgeRelay 1", "PublishServerDescriptor 0", "ExitRelay 0", "ExtORPort auto")
+	var names []string
+	for _, offer := range b.Offers {
+		names = append(names, offer.Transport)
+		f.setWords("ServerTransportListenAddr", offer.Transport, netip.AddrPortFrom(b.Address, offer.Port).String())
+		words := []string{offer.Transport}
+		for _, key := range offer.Args.Keys() {
+			words = append(words, key+"="+offer.Args[key])
+		}
+		if len(words) > 1 {
+			f.setWords("ServerTransportOptions", words...)
+		}
+	}
+	f.setWords("ServerTransportPlugin", append([]string{strings.Join(names, ","), "exec"}, b.Proxy...)...)
+	return f.finish()
+}
+
+// Client returns a client's torrc.
+func (n Network) Client(c Client) (string, error) {
+	f := n.node(c.Node)
+	names := strings.Join(c.Transports, ",")
+	if names == "" {
+		names, _, _ = strings.Cut(c.BridgeLine, " ")
+	}
+	f.set("SocksPort", netip.AddrPortFrom(c.Address, c.SocksPort))
+	// Without the circuits that only measure build times, the link falls quiet.
+	f.fixed("UseBridges 1", "LearnCircuitBuildTimeout 0")
+	f.setWords("ClientTransportPlugin", append([]string{names, "exec"}, c.Proxy...)...)
+	f.set("Bridge", c.BridgeLine)
+	return f.finish()
+}
+
+func (n Network) relay(r Relay) *file {
+	f := n.node(r.Node)
+	f.fixed("SocksPort 0", "AssumeReachable 1", "ServerDNSDetectHijacking 0", "ContactInfo testbed", "ShutdownWaitLength 0")
+	f.set("Address", r.Address)
+	f.set("ORPort", netip.AddrPortFrom(r.Address, r.ORPort))
+	f.set("ServerDNSResolvConfFile", r.ResolvConf)
+	return f
+}
+
+// node pins a tor to the network's own authorities.
+func (n Network) node(node Node) *file {
+	f := new(file)
+	if len(n.Authorities) == 0 {
+		f.fail("a network needs authorities of its own")
+	}
+	if !node.Address.Is4() || node.Address.IsUnspecified() {
+		f.fail("%s needs an IPv4 address", node.Nickname)
+	}
+	f.fixed("TestingTorNetwork 1", "UseDefaultFallbackDirs 0", "Log notice stdout")
+	for _, a := range n.Authorities {
+		f.setWords("DirAuthority", a.Nickname, fmt.Sprintf("orport=%d", a.ORPort), "no-v2", "v3ident="+a.V3Identity,
+			netip.AddrPortFrom(a.Address, a.DirPort).String(), a.Fingerprint)
+	}
+	f.setWords("Nickname", node.Nickname)
+	f.set("DataDirectory", node.DataDir)
+	f.set("OutboundBindAddress", node.Address)
+	return f
+}

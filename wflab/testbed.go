@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/testbed"
+)
+
+func newTestbedCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "testbed",
+		Short: "Run the defenses on a private Tor network",
+		Args:  cobra.NoArgs,
+		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(newTestbedDemoCommand())
+	return cmd
+}
+
+func newTestbedDemoCommand() *cobra.Command {
+	var (
+		cfg     testbed.Config
+		specs   []string
+		timeout time.Duration
+	)
+	cmd := &cobra.Command{
+		Use:   "demo [-d SPEC]...",
+		Short: "Load a page through real tor with each transport of one bridge",
+		Long: `Demo starts a private Tor network on loopback, with one bridge and a client for
+each transport. Each client has only its bridge line. It loads a 300 kB page,
+and demo prints the load time and the real and dummy cells each way.`,
+		Example: `  wflab testbed demo
+  wflab testbed demo -d null -d "chameleon pool=my.pool"`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if cfg.Specs, err = testbed.ParseSpecs(specs); err != nil {
+				return err
+			}
+			if cfg.Proxy == "" {
+				if cfg.Proxy, err = findProxy(); err != nil {
+					return err
+				}
+			}
+			start := time.Now()
+			cfg.Progress = func(stage string) {
+				fmt.Fprintf(cmd.ErrOrStderr(), "%3.0f s  %s\n", time.Since(start).Seconds(), stage)
+			}
+			ctx, cancel := context.WithTimeout(cmd.Context(), timeout)
+			defer cancel()
+			loads, err := testbed.Demo(ctx, cfg)
+			if err != nil {
+				return err
+			}
+			fmt.Fprintln(cmd.ErrOrStderr())
+			return testbed.WriteLoads(cmd.OutOrStdout(), loads)
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringArrayVarP(&specs, "defense", "d", nil, "a transport and the bridge's options for it, as a `SPEC` (default: every live transport)")
+	flags.StringVar(&cfg.Proxy, "proxy", "", "the obfs4proxy `FILE` (default: the one built or installed with wflab)")
+	flags.StringVar(&cfg.Dir, "keep", "", "keep torrc files, logs and trace logs in this new `DIR`")
+	flags.DurationVar(&timeout, "timeout", 5*time.Minute, "give up after this long")
+	return cmd
+}
+
+// findProxy looks where make build and make install put the proxy. It leaves
+// PATH alone: an obfs4proxy there is likely the stock one, without defenses.
+func findProxy() (string, error) {
+	self, err := os.Executable()
+	if err == nil {
+		self, err = filepath.EvalSymlinks(self)
+	}
+	if err != nil {
+		return "", err
+	}
+	dir := filepath.Dir(self)
+	for _, path := range []string{filepath.Join(dir, "..", "lib", "chameleon", "obfs4proxy"), filepath.Join(dir, "obfs4proxy")} {
+		if _, err := os.Stat(path); err == nil {
+			return path, nil
+		}
+	}
+	return "", fmt.Errorf("there is no obfs4proxy beside %s: run make build, or give --proxy", self)
+}
