@@ -1,11 +1,20 @@
 package main
 
 import (
+	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/common/pageload"
+	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
 )
 
 // dataFlags is how every command opens its DATA argument.
@@ -15,24 +24,184 @@ type dataFlags struct {
 
 // addDataFlags gives cmd the reader's flags.
 func addDataFlags(cmd *cobra.Command) *dataFlags {
-	return &dataFlags{}
+	f := &dataFlags{}
+	flags := cmd.Flags()
+	flags.StringVar(&f.options.TimeUnit, "time-unit", "", "`unit` of times in DATA's text files: s, ms, us or ns (default: detect)")
+	flags.IntVar(&f.options.CellSize, "cell-size", 0, fmt.Sprintf("`bytes` to a cell where DATA has sizes (default %d)", dataset.DefaultCellSize))
+	flags.BoolVar(&f.options.PerPacket, "per-packet", false, "count each packet in DATA as one cell, whatever its size")
+	flags.Uint16Var(&f.options.Port, "capture-port", 0, "TCP `port` of the bridge or guard in captures (default: the busiest server)")
+	flags.StringVar(&f.options.Unmonitored, "unmonitored-label", "", "treat the traces in DATA with this `label` as unmonitored")
+	cmd.MarkFlagsMutuallyExclusive("cell-size", "per-packet")
+	return f
 }
 
 // open opens the dataset at path. The caller defers done, which prints the
 // repairs made while reading and closes the set.
 func (f *dataFlags) open(cmd *cobra.Command, path string) (set *dataset.Set, done func(), err error) {
-	set, err = dataset.Open(path, f.options)
+	set, err = dataset.OpenContext(cmd.Context(), path, f.options)
 	if err != nil {
 		return nil, nil, err
 	}
 	return set, func() {
 		for _, r := range set.Repairs() {
-			cmd.PrintErrln(fmt.Sprint("note: ", r))
+			cmd.PrintErrln("note:", r)
 		}
 		_ = set.Close()
 	}, nil
 }
 
 func newDataCommand() *cobra.Command {
-	return &cobra.Command{Use: "data", Short: "Describe, convert and generate datasets"}
+	cmd := &cobra.Command{
+		Use:   "data",
+		Short: "Describe, convert and generate datasets",
+		Long: `Describe, convert and generate datasets.
+
+DATA is a folder, a tar or zip archive, a WFlib .npz, or a single trace. Traces
+are files named SITE-VISIT (or N, if unmonitored), or sit in a folder per site.
+Each holds seconds<TAB>±1 rows, +1 outgoing. Signed sizes, directions alone,
+Maybenot and TRACE_LOG logs, pcap and pcapng are detected too.`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(newDataInfoCommand(), newDataConvertCommand(), newDataGenerateCommand())
+	return cmd
+}
+
+// oneDataset is the Args of a command whose only argument is DATA.
+func oneDataset(cmd *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return fmt.Errorf("want one folder, archive or file as DATA, got %d (see %s --help)", len(args), cmd.CommandPath())
+	}
+	return nil
+}
+
+func newDataInfoCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "info DATA", Short: "Read every trace and describe the dataset", Args: oneDataset}
+	data := addDataFlags(cmd)
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		set, done, err := data.open(cmd, args[0])
+		if err != nil {
+			return err
+		}
+		defer done()
+		bar := progress.New(cmd.ErrOrStderr(), "reading", len(set.Entries))
+		summary, err := set.Summarize(cmd.Context(), bar.Add)
+		bar.Done()
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			encoder := json.NewEncoder(cmd.OutOrStdout())
+			encoder.SetIndent("", "  ")
+			return encoder.Encode(summary)
+		}
+		_, err = io.WriteString(cmd.OutOrStdout(), summary.String())
+		return err
+	}
+	return cmd
+}
+
+// dataOutput is where and how convert and generate write.
+type dataOutput struct {
+	path    string
+	options dataset.WriteOptions
+}
+
+func addDataOutput(cmd *cobra.Command) *dataOutput {
+	out := &dataOutput{}
+	cmd.Flags().StringVarP(&out.path, "output", "o", "", "folder to write, or a `path` ending in .npz")
+	cmd.Flags().BoolVar(&out.options.Replace, "force", false, "replace an .npz, or a folder that wflab wrote")
+	cmd.Flags().IntVar(&out.options.Length, "length", 0, "cut or fill the rows of an .npz to this many `cells` (default: the longest trace)")
+	cobra.CheckErr(cmd.MarkFlagRequired("output"))
+	return out
+}
+
+func (out *dataOutput) write(cmd *cobra.Command, set *dataset.Set) error {
+	options := out.options
+	options.Source = set
+	options.MarkDummies = !strings.EqualFold(filepath.Ext(out.path), ".npz")
+	w, err := dataset.Create(out.path, options)
+	if err != nil {
+		return err
+	}
+	defer w.Abort()
+	bar := progress.New(cmd.ErrOrStderr(), "writing", len(set.Entries))
+	var cut, unmarked atomic.Int64
+	err = set.Each(cmd.Context(), 0, func(i int, t trace.Trace) error {
+		defer bar.Add(1)
+		if options.Length > 0 && len(t) > options.Length {
+			cut.Add(1)
+		}
+		for _, c := range t {
+			if c.Dummy && !options.MarkDummies {
+				unmarked.Add(1)
+			}
+		}
+		return w.Write(set.Entries[i], set.SiteName(set.Entries[i]), t)
+	})
+	bar.Done()
+	if err != nil {
+		return err
+	}
+	if err := w.Close(); err != nil {
+		return err
+	}
+	if n := cut.Load(); n > 0 {
+		cmd.PrintErrf("note: cut traces to %d cells: %d\n", options.Length, n)
+	}
+	if n := unmarked.Load(); n > 0 {
+		cmd.PrintErrf("note: wrote dummies as ordinary cells, as an .npz has no mark: %d\n", n)
+	}
+	_, err = fmt.Fprintf(cmd.OutOrStdout(), "wrote %d traces to %s\n", len(set.Entries), out.path)
+	return err
+}
+
+func newDataConvertCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "convert DATA -o PATH",
+		Short:   "Write a dataset as a folder of clean files or a WFlib .npz",
+		Example: "  wflab data convert traces.tar.xz -o traces.npz --length 10000",
+		Args:    oneDataset,
+	}
+	data, out := addDataFlags(cmd), addDataOutput(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		set, done, err := data.open(cmd, args[0])
+		if err != nil {
+			return err
+		}
+		defer done()
+		return out.write(cmd, set)
+	}
+	return cmd
+}
+
+func newDataGenerateCommand() *cobra.Command {
+	const mostTraces, mostScale = 1_000_000, 20
+	cmd := &cobra.Command{
+		Use:     "generate -o PATH",
+		Short:   "Make a synthetic dataset from a seeded model of page loads",
+		Example: "  wflab data generate --sites 20 --visits 30 -o traces",
+		Args:    cobra.NoArgs,
+	}
+	var model pageload.Model
+	out := addDataOutput(cmd)
+	sites := cmd.Flags().Int("sites", 20, "monitored sites")
+	visits := cmd.Flags().Int("visits", 30, "visits to each site")
+	unmonitored := cmd.Flags().Int("unmonitored", 0, "single visits to other sites")
+	cmd.Flags().Uint64Var(&model.Seed, "seed", 1, "fixes the sites and their visits")
+	cmd.Flags().Float64Var(&model.Scale, "scale", 1, "multiplies the size of pages")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		total := float64(*sites)*float64(*visits) + float64(*unmonitored)
+		switch {
+		case *sites < 0 || *unmonitored < 0 || *visits < 1:
+			return errors.New("--sites and --unmonitored must be at least 0, and --visits at least 1")
+		case total < 1 || total > mostTraces:
+			return fmt.Errorf("--sites, --visits and --unmonitored make %.0f traces; want 1 to %d", total, mostTraces)
+		case model.Scale > 0 && model.Scale <= mostScale:
+			return out.write(cmd, dataset.Generated(model, *sites, *visits, *unmonitored))
+		}
+		return fmt.Errorf("--scale %v: want more than 0 and at most %d", model.Scale, mostScale)
+	}
+	return cmd
 }

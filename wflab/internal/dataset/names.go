@@ -19,7 +19,7 @@ type item struct {
 
 // stem is a file's name without its folder and trace extension.
 func stem(name string) string {
-	base := path.Base(name)
+	base := strings.TrimSuffix(path.Base(name), ".gz")
 	switch ext := path.Ext(base); strings.ToLower(ext) {
 	case ".cell", ".cells", ".txt", ".csv", ".tsv", ".log", ".dat", ".trace", ".pcap", ".pcapng", ".cap":
 		return strings.TrimSuffix(base, ext)
@@ -81,7 +81,9 @@ func label(items []item) {
 	for i := range items {
 		it := &items[i]
 		dir := path.Dir(it.name)
-		if folder := path.Base(dir); meansUnmonitored(folder) || !groupsSites(folder) && !mixed[dir] {
+		// Among several folders, "2024-05-01_1" is a visit, not a site.
+		byName := mixed[dir] && (len(firstSite) == 1 || it.site == "" || number(it.site) >= 0)
+		if folder := path.Base(dir); meansUnmonitored(folder) || !groupsSites(folder) && !byName {
 			it.site = folder
 		}
 		if meansUnmonitored(it.site) {
@@ -90,20 +92,22 @@ func label(items []item) {
 	}
 }
 
+// compareItems orders by site, then visit, with unmonitored traces last.
+func compareItems(a, b item) int {
+	switch {
+	case a.site == b.site && a.visit != b.visit:
+		return cmp.Compare(a.visit, b.visit)
+	case a.site == b.site:
+		return compareNatural(a.name, b.name)
+	case a.site == "" || b.site == "":
+		return cmp.Compare(b.site, a.site)
+	}
+	return compareNatural(a.site, b.site)
+}
+
 // arrange puts labelled items into the set in natural order.
 func (s *Set) arrange(items []item) error {
-	slices.SortFunc(items, func(a, b item) int {
-		if a.site == b.site {
-			if a.visit != b.visit {
-				return cmp.Compare(a.visit, b.visit)
-			}
-			return compareNatural(a.name, b.name)
-		}
-		if a.site == "" || b.site == "" {
-			return cmp.Compare(b.site, a.site)
-		}
-		return compareNatural(a.site, b.site)
-	})
+	slices.SortFunc(items, compareItems)
 	names := make(map[string]bool, len(items))
 	for len(items) > 0 {
 		n, numbered := 1, items[0].visit >= 0
@@ -122,6 +126,9 @@ func (s *Set) arrange(items []item) error {
 			names[it.name] = true
 			if !numbered && site != Unmonitored && it.visit >= 0 && it.visit != position {
 				s.repairs.record(it.name, tally{"renumbered visits of a site whose numbers repeat or are missing": 1})
+			}
+			if site == Unmonitored && len(s.Sites) > 0 && it.visit < 0 {
+				s.repairs.record(it.name, tally{"took files not named SITE-VISIT as unmonitored": 1})
 			}
 			if !numbered {
 				it.visit = position

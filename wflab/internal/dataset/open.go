@@ -1,46 +1,232 @@
 package dataset
 
 import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
 	"fmt"
+	"io"
 	"os"
+	"path"
 	"path/filepath"
-	"strconv"
+	"slices"
 	"strings"
-	"time"
-
-	"github.com/chameleon-pt/chameleon/common/trace"
 )
 
-// Options settle what the files themselves cannot. The zero value detects.
-type Options struct{}
-
-// Open finds the traces in a folder.
-func Open(path string, _ Options) (*Set, error) {
-	files, err := os.ReadDir(path)
-	if err != nil {
-		return nil, err
-	}
-	var items []item
-	for _, f := range files {
-		if f.Name()[0] != '.' {
-			items = append(items, item{name: f.Name(), load: func() (recording, error) { return readPlain(filepath.Join(path, f.Name())) }})
-		}
-	}
-	label(items)
-	s := &Set{path: path, Timed: true}
-	return s, s.arrange(items)
+// Open finds the traces in a folder, an archive, an .npz or a single file,
+// telling the format from the content. Most faults in a trace are found only
+// when it is loaded.
+func Open(path string, opts Options) (*Set, error) {
+	return OpenContext(context.Background(), path, opts)
 }
 
-func readPlain(path string) (r recording, err error) {
-	data, err := os.ReadFile(path)
-	for line := range strings.Lines(string(data)) {
-		when, value, _ := strings.Cut(strings.TrimSpace(line), "\t")
-		t, err1 := strconv.ParseFloat(when, 64)
-		v, err2 := strconv.Atoi(value)
-		if err1 != nil || err2 != nil {
-			return r, fmt.Errorf("%s:%d: want seconds and a direction", path, len(r.cells)+1)
-		}
-		r.cells = append(r.cells, trace.Cell{Time: time.Duration(t*1e9 + 0.5), Dir: trace.Direction(max(-1, min(1, v))), Dummy: v == 888 || v == -888})
+// OpenContext is Open with a way to interrupt the unpacking of an archive.
+func OpenContext(ctx context.Context, path string, opts Options) (*Set, error) {
+	if err := opts.check(); err != nil {
+		return nil, err
 	}
-	return r, err
+	f := finder{set: &Set{path: path, Timed: true}, opts: opts}
+	if err := f.open(ctx); err != nil {
+		_ = f.set.Close()
+		return nil, err
+	}
+	return f.set, nil
+}
+
+// finder gathers the traces of a set that is being opened.
+type finder struct {
+	set      *Set
+	opts     Options
+	items    []item
+	met      int  // files and folders, strays included
+	labelled bool // the format gave the items their sites
+}
+
+const repairStray = "skipped files that are not traces"
+
+func (f *finder) open(ctx context.Context) error {
+	s := f.set
+	info, err := os.Stat(s.path)
+	switch {
+	case err != nil:
+	case info.IsDir():
+		err = f.walk(ctx, ".")
+	case info.Mode().IsRegular():
+		err = f.openFile(ctx, info.Size())
+	default:
+		err = fmt.Errorf("%s: want a folder or a regular file", s.path)
+	}
+	if err != nil {
+		return err
+	}
+	if !f.labelled {
+		f.dropUnreadableStrays()
+		label(f.items)
+	}
+	if len(f.items) == 0 {
+		return fmt.Errorf("%s: no traces found; want files of seconds<TAB>±1 rows named SITE-VISIT, or the path of one archive or .npz", s.path)
+	}
+	if err := f.markUnmonitored(); err != nil {
+		return err
+	}
+	if err := s.arrange(f.items); err != nil {
+		return err
+	}
+	for _, load := range s.loaders {
+		r, err := load()
+		if err != nil || len(r.cells) > 0 {
+			s.Timed = !r.untimed
+			return err
+		}
+	}
+	return fmt.Errorf("%s: holds no cells", s.path)
+}
+
+func (f *finder) markUnmonitored() error {
+	found := f.opts.Unmonitored == ""
+	for i := range f.items {
+		if f.items[i].site == f.opts.Unmonitored {
+			f.items[i].site, found = "", true
+		}
+	}
+	if !found {
+		return fmt.Errorf("--unmonitored-label %q: %s has no such site", f.opts.Unmonitored, f.set.path)
+	}
+	return nil
+}
+
+// dropUnreadableStrays removes files that neither are named like traces nor
+// read as traces. A damaged file with a trace's name stays, and is an error.
+func (f *finder) dropUnreadableStrays() {
+	numbered := func(it item) bool { _, visit := splitName(it.name); return visit >= 0 }
+	if len(f.items) < 2 {
+		return
+	}
+	someNumbered := slices.ContainsFunc(f.items, numbered)
+	f.items = slices.DeleteFunc(f.items, func(it item) bool {
+		if numbered(it) {
+			return false
+		}
+		r, err := it.load()
+		stray := errors.Is(err, errNotATrace) || someNumbered && len(r.cells) == 0
+		if stray {
+			f.skip(it.name)
+		}
+		return stray
+	})
+}
+
+// isStray reports whether a name is that of something kept beside traces.
+func isStray(name string) bool {
+	for part := range strings.SplitSeq(name, "/") {
+		if strings.HasPrefix(part, ".") || part == "__MACOSX" || part == "__pycache__" {
+			return true
+		}
+	}
+	base := strings.ToLower(path.Base(name))
+	if strings.HasSuffix(base, "~") || strings.HasPrefix(base, "~$") {
+		return true
+	}
+	if _, visit := splitName(name); visit >= 0 {
+		return false
+	}
+	return slices.Contains(strings.Fields(
+		".md .json .html .pdf .png .jpg .svg .py .ipynb .sh .ini .db .bak .swp .tmp .npz .npy .pkl .zip .tar .tgz .xz"), path.Ext(base))
+}
+
+func (f *finder) skip(name string) { f.set.repairs.record(name, tally{repairStray: 1}) }
+
+// meet counts one more file or folder against the limit.
+func (f *finder) meet(ctx context.Context) error {
+	if f.met++; f.met > maxTraces {
+		return fmt.Errorf("%s: more than the limit of %d files", f.set.path, maxTraces)
+	}
+	return ctx.Err()
+}
+
+// add notes a trace file. Errors call it where.
+func (f *finder) add(name, where string, size int64, open func() (io.ReadCloser, error)) error {
+	if size < 0 || size > maxFileBytes {
+		return fmt.Errorf("%s: %w", where, errFileTooLarge)
+	}
+	opts := f.opts
+	f.items = append(f.items, item{name: name, load: func() (recording, error) {
+		file, err := open()
+		if err != nil {
+			return recording{}, locate(where, err)
+		}
+		defer func() { _ = file.Close() }()
+		r, err := readTrace(file, size, opts)
+		return r, locate(where, err)
+	}})
+	return nil
+}
+
+func (f *finder) addFile(name, where string, size int64) error {
+	return f.add(name, where, size, func() (io.ReadCloser, error) { return os.Open(filepath.Clean(where)) })
+}
+
+// walk finds the files under dir, following links.
+func (f *finder) walk(ctx context.Context, dir string) error {
+	if strings.Count(dir, "/") >= maxDepth {
+		return fmt.Errorf("%s: folders nest deeper than the limit of %d", filepath.Join(f.set.path, dir), maxDepth)
+	}
+	files, err := os.ReadDir(filepath.Join(f.set.path, dir))
+	if err != nil {
+		return err
+	}
+	for _, file := range files {
+		if err := f.meet(ctx); err != nil {
+			return err
+		}
+		if err := f.visit(ctx, path.Join(dir, file.Name())); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *finder) visit(ctx context.Context, name string) error {
+	if path.Base(name) == marker {
+		return nil
+	}
+	where := filepath.Join(f.set.path, name)
+	info, err := os.Stat(where)
+	switch {
+	case err == nil && info.IsDir() && !isStray(name+"/0"): // a site may be called example.sh
+		return f.walk(ctx, name)
+	case isStray(name) || err == nil && !info.Mode().IsRegular():
+		f.skip(name)
+		return nil
+	case err != nil:
+		return err
+	}
+	if err := checkName(name); err != nil {
+		return fmt.Errorf("%s: %w", f.set.path, err)
+	}
+	return f.addFile(name, where, info.Size())
+}
+
+func (f *finder) openFile(ctx context.Context, size int64) error {
+	where := f.set.path
+	file, err := os.Open(filepath.Clean(where))
+	if err != nil {
+		return err
+	}
+	f.set.cleanup = append(f.set.cleanup, file.Close)
+	plain, err := decompress(bufio.NewReaderSize(file, 1<<16))
+	if err != nil {
+		return locate(where, err)
+	}
+	head, _ := plain.Peek(512) // a failure recurs when the content is read
+	switch {
+	case bytes.HasPrefix(head, []byte("PK\x03\x04")), bytes.HasPrefix(head, []byte("PK\x05\x06")):
+		return locate(where, f.openZip(ctx, file, size))
+	case len(head) == 512 && bytes.HasPrefix(head[257:], []byte("ustar")):
+		return locate(where, f.openTar(ctx, plain, size))
+	case bytes.HasPrefix(head, []byte(npyMagic)):
+		return locate(where, f.openArray(ctx, plain, nil))
+	}
+	return f.addFile(filepath.Base(where), where, size)
 }

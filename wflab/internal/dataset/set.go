@@ -94,8 +94,14 @@ func (s *Set) Each(ctx context.Context, workers int, fn func(i int, t trace.Trac
 // Hash returns a SHA-256, in hex, of the labels and cells in order. It does
 // not depend on how they are stored.
 func (s *Set) Hash(ctx context.Context) (string, error) {
+	return s.hashEach(ctx, func(int, trace.Trace) {})
+}
+
+// hashEach is Hash, and shows each trace to also on the way.
+func (s *Set) hashEach(ctx context.Context, also func(int, trace.Trace)) (string, error) {
 	sums := make([][sha256.Size]byte, len(s.Entries))
 	err := s.Each(ctx, 0, func(i int, t trace.Trace) error {
+		also(i, t)
 		e := s.Entries[i]
 		b := fmt.Appendf(make([]byte, 0, 64+9*len(t)), "%q %d\n", s.SiteName(e), e.Visit)
 		for _, c := range t {

@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -24,6 +25,9 @@ type WriteOptions struct {
 	MarkDummies bool
 	// Replace allows replacing an .npz, or a folder that a Writer made.
 	Replace bool
+	// Length is the width of an .npz's rows, to which longer traces are cut.
+	// If it is 0, the longest trace sets the width.
+	Length int
 }
 
 // marker is the file by which a Writer knows a folder that it may replace.
@@ -41,6 +45,7 @@ type Writer struct {
 	untimed bool
 
 	mu     sync.Mutex
+	arrays *npzWriter // nil for a folder
 	failed error
 	closed bool
 }
@@ -61,6 +66,12 @@ func Create(path string, opts WriteOptions) (*Writer, error) {
 	}
 	if w.staging, err = os.MkdirTemp(filepath.Dir(w.path), ".wflab-partial-"); err != nil {
 		return nil, err
+	}
+	if w.isNPZ() {
+		if w.arrays, err = newNPZWriter(w.staging, opts.Length, w.untimed); err != nil {
+			w.discard()
+			return nil, err
+		}
 	}
 	return w, nil
 }
@@ -95,6 +106,9 @@ func (w *Writer) checkDestination() error {
 	if w.isNPZ() && w.opts.MarkDummies {
 		return errors.New("an .npz cannot mark dummies; write a folder")
 	}
+	if n := w.opts.Length; n < 0 || n > maxCells || n > 0 && !w.isNPZ() {
+		return fmt.Errorf("--length %d: want 1 to %d, and an .npz to write", n, maxCells)
+	}
 	info, err := os.Stat(w.path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -119,21 +133,22 @@ func (w *Writer) checkDestination() error {
 // Write adds the trace of e, whose label is site ("" if unmonitored). It is
 // safe for concurrent use.
 func (w *Writer) Write(e Entry, site string, t trace.Trace) error {
-	err := w.writeFile(e.Name, t)
-	if err != nil {
-		w.mu.Lock()
-		defer w.mu.Unlock()
-		w.failed = err
+	err := checkName(e.Name)
+	if err == nil && w.arrays == nil {
+		err = w.writeFile(e.Name, t)
 	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if err == nil && w.arrays != nil {
+		err = w.arrays.add(e, site, t)
+	}
+	w.failed = cmp.Or(w.failed, err)
 	return err
 }
 
 func (w *Writer) result() string { return filepath.Join(w.staging, "new") }
 
 func (w *Writer) writeFile(name string, t trace.Trace) error {
-	if !filepath.IsLocal(name) {
-		return fmt.Errorf("%q cannot name a file in %s", name, w.path)
-	}
 	path := filepath.Join(w.result(), name)
 	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
 		return err
@@ -199,6 +214,9 @@ func (w *Writer) Abort() {
 
 func (w *Writer) discard() {
 	w.closed = true
+	if w.arrays != nil {
+		_ = w.arrays.spool.file.Close()
+	}
 	_ = os.RemoveAll(w.staging)
 }
 
@@ -206,7 +224,7 @@ func (w *Writer) publish() error {
 	if err := w.checkDestination(); err != nil {
 		return fmt.Errorf("%s: %w", w.path, err)
 	}
-	if err := w.writeMarker(); err != nil {
+	if err := w.finish(); err != nil {
 		return err
 	}
 	old := filepath.Join(w.staging, "old")
@@ -220,11 +238,12 @@ func (w *Writer) publish() error {
 	return err
 }
 
-func (w *Writer) writeMarker() error {
+func (w *Writer) finish() error {
+	if w.arrays != nil {
+		return w.arrays.save(w.result())
+	}
 	if err := os.MkdirAll(w.result(), 0o750); err != nil {
 		return err
 	}
 	return os.WriteFile(filepath.Join(w.result(), marker), []byte(markerText), 0o600)
 }
-
-const dummyMark = 888
