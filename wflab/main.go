@@ -30,6 +30,8 @@ func newRootCommand() *cobra.Command {
 	})
 	root.AddCommand(
 		newDataCommand(),
+		newPoolCommand(),
+		newSimulateCommand(),
 		newTestbedCommand(),
 	)
 	return root

@@ -27,8 +27,9 @@ const (
 	// trieDepth is how many directions identify a target.
 	trieDepth = 500
 	// maxTargetLength cuts even a whole trace, to bound the padding after a visit.
-	maxTargetLength = 2 * time.Minute
-	minTargetSlots  = 16
+	maxTargetLength  = 2 * time.Minute
+	minTargetSlots   = 16
+	mostSlotsPerTick = 1000
 	// Tor answers every 31 cells with one, so a target with fewer up slots than
 	// that would starve a download. One with too many wastes them.
 	mostSlotsPerUp, leastSlotsPerUp = 25, 4
@@ -88,7 +89,7 @@ func cutOne(cells trace.Trace, length, maxGap uint32) *target {
 
 func (t *target) usable(whole bool, length time.Duration) bool {
 	slots, ups := len(t.dirs), strings.Count(t.dirs, string(up))
-	if slots < minTargetSlots || ups < 2 || slots-ups < 2 {
+	if slots < minTargetSlots || ups < 2 || slots-ups < 2 || slots > mostSlotsPerTick*int(t.ticks[slots]) {
 		return false
 	}
 	return whole || t.length() >= length && ups*leastSlotsPerUp <= slots && slots <= ups*mostSlotsPerUp

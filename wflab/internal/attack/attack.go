@@ -1,0 +1,68 @@
+// Package attack says what a website-fingerprinting attack is given, and what it
+// must return. Its shape keeps test labels and dummy marks from any attack.
+package attack
+
+import (
+	"context"
+	"io"
+
+	"github.com/chameleon-pt/chameleon/common/trace"
+)
+
+// Traces yields traces on demand, so that many copies need not fit in memory.
+type Traces struct {
+	Count int
+	// Load is safe for concurrent use, and gives the same cells every time. No
+	// cell is marked as a dummy.
+	Load func(i int) (trace.Trace, error)
+}
+
+// Training is the attacker's labelled data.
+type Training struct {
+	Traces
+	Labels []int // from 0 to Classes-1
+	// Visits numbers the visit that each trace was made from. Copies of one
+	// visit must stay on the same side of a validation split.
+	Visits []int
+}
+
+// Task is one training, and the sets that the trained attack then scores.
+type Task struct {
+	Classes int
+	// OpenWorld says that the last class is the unmonitored one.
+	OpenWorld bool
+	Train     Training
+	Tests     []Traces
+	Seed      uint64
+	Budget    Budget
+	// WorkDir is the same whenever the task is, and may hold checkpoints.
+	WorkDir string
+	Log     io.Writer // for progress
+}
+
+// Budget trades strength for time. A zero field means the published value, or
+// for Length, enough for the training traces.
+type Budget struct {
+	Length int     `json:"length,omitempty"` // cells of input
+	Width  float64 `json:"width,omitempty"`  // factor on a network's channels
+	Epochs int     `json:"epochs,omitempty"`
+	Trees  int     `json:"trees,omitempty"`
+}
+
+// Outcome is what an attack made of the test sets.
+type Outcome struct {
+	// Scores[set][trace][class] sums to 1 over the classes.
+	Scores [][][]float32
+	// Settings records what was really used, such as the input length.
+	Settings map[string]any
+	// Importance, if the attack has it, is each feature's share of its decisions.
+	Importance map[string]float64
+}
+
+// Attack is one classifier.
+type Attack interface {
+	Name() string
+	// Version changes whenever results would, so that cached ones are not reused.
+	Version() string
+	Run(ctx context.Context, task Task) (Outcome, error)
+}
