@@ -16,6 +16,7 @@ type columns struct {
 	width                                 int
 	time, direction, size, padding, dummy int
 	unit                                  time.Duration // if the header names one
+	gaps                                  bool          // a column holds times since the cell before
 }
 
 func noColumns(width int) columns {
@@ -42,7 +43,8 @@ func namedColumns(header []string) (columns, bool) {
 			c.size = i
 		case has("dummy") && c.dummy == absent:
 			c.dummy = i
-		case has("delta", "iat", "gap"): // not a time since the start
+		case has("delta", "iat", "gap"):
+			c.gaps = true
 		case (unit != 0 || has("time", "timestamp", "ts", "t")) && c.time == absent:
 			c.time, c.unit = i, unit
 		}

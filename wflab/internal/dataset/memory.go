@@ -47,5 +47,5 @@ func (s *Set) add(site, visit int, get func() trace.Trace) {
 		name = fmt.Sprintf("%d-%d", site, visit)
 	}
 	s.Entries = append(s.Entries, Entry{Name: name, Site: site, Visit: visit})
-	s.loaders = append(s.loaders, func() (recording, error) { return recording{cells: get()}, nil })
+	s.loaders = append(s.loaders, func() (recording, error) { return recording{cells: get(), untimed: !s.Timed}, nil })
 }

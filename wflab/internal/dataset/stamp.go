@@ -1,7 +1,9 @@
 package dataset
 
 import (
+	"cmp"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -83,4 +85,41 @@ func (s stamp) epochUnit() time.Duration {
 		}
 	}
 	return 0
+}
+
+// setTimes gives each packet its time since the first row.
+func (t *table) setTimes(opts Options) error {
+	if len(t.stamps) == 0 {
+		t.untimed = len(t.packets) > 0
+		return nil
+	}
+	origin := t.stamps[0]
+	whole := !slices.ContainsFunc(t.stamps, func(s stamp) bool { return s.pointed })
+	unit := cmp.Or(timeUnit(opts.TimeUnit), t.layout.unit)
+	maybenot := t.words && !t.named && !slices.ContainsFunc(t.stamps, func(s stamp) bool { return s.billionths != 0 })
+	if unit == 0 && maybenot {
+		unit = time.Nanosecond
+	}
+	unit = cmp.Or(unit, origin.epochUnit())
+	assumed := unit == 0
+	unit = cmp.Or(unit, time.Second)
+
+	var span time.Duration
+	for i, s := range t.stamps {
+		p := &t.packets[i]
+		var ok bool
+		if p.at, ok = s.since(origin, unit); !ok {
+			return faultAt(p.place, "%w", errTooLong)
+		}
+		if span = max(span, p.at); assumed && whole && span > 10*time.Minute {
+			return faultAt(p.place, "times are whole numbers too large to be seconds of a page load; give --time-unit")
+		}
+	}
+	switch {
+	case assumed && (whole && span > 0 || span >= longTrace):
+		t.repairs.add("took times as seconds in files that leave the unit in doubt (see --time-unit)", 1)
+	case maybenot && opts.TimeUnit == "" && span > 0 && span < time.Millisecond:
+		t.repairs.add("took times as nanoseconds in files that leave the unit in doubt (see --time-unit)", 1)
+	}
+	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 )
 
 const (
@@ -81,7 +82,8 @@ func (t *table) addLogLine(line string, place int) error {
 
 func (t *table) addLine(line string, place int) error {
 	comment, isComment := strings.CutPrefix(strings.TrimSpace(line), "#")
-	if isComment {
+	if isComment && !isSpreadsheetError(comment) {
+		t.repairs.add("skipped comment lines", 1)
 		header := splitFields(comment)
 		if _, named := namedColumns(header); named && t.layout.width == 0 {
 			t.header = header
@@ -94,7 +96,7 @@ func (t *table) addLine(line string, place int) error {
 		return nil
 	case t.layout.width > 0:
 		return t.addRow(row, place)
-	case !t.looksLikeRow(row):
+	case !t.looksLikeRow(line, row):
 		t.header = row
 		t.repairs.add("skipped title and header lines", 1)
 		if t.preamble++; t.preamble > maxPreamble {
@@ -120,7 +122,7 @@ func (t *table) addDirections(row []string, place int) (err error) {
 }
 
 // looksLikeRow tells data, even damaged data, from a title or a header.
-func (t *table) looksLikeRow(row []string) bool {
+func (t *table) looksLikeRow(line string, row []string) bool {
 	isNumber := func(field string) bool {
 		_, err := strconv.ParseFloat(strings.Replace(field, ",", ".", 1), 64)
 		return !errors.Is(err, strconv.ErrSyntax)
@@ -128,16 +130,28 @@ func (t *table) looksLikeRow(row []string) bool {
 	if c, named := namedColumns(t.header); named && c.width == len(row) && isNumber(row[c.time]) {
 		return true
 	}
-	row = trimLeft(row)
-	// An unreadable time before a direction: "12:00:01 1" but not "Trace 1".
-	return isNumber(row[0]) || len(row) > 1 && isUnit(row[1]) && strings.ContainsAny(row[0], "0123456789")
+	if row = withoutEmpty(row); isNumber(row[0]) {
+		return true
+	}
+	// An unreadable time before a value: "n/a 1", but not the title "Trace 1".
+	last := len(row) - 1
+	if _, _, isWord := directionWord(row[last]); last == 0 || last > 2 || !isWord && !isNumber(row[last]) {
+		return false
+	}
+	return strings.ContainsAny(line, "\t,;|") || last == 1 && strings.ContainsFunc(row[0], func(r rune) bool { return !unicode.IsLetter(r) && r != ':' })
 }
 
-func trimLeft(row []string) []string {
-	for len(row) > 1 && row[0] == "" {
-		row = row[1:]
+// isSpreadsheetError tells #N/A, #DIV/0! and their like from comments, given
+// the text after the #.
+func isSpreadsheetError(text string) bool {
+	return slices.ContainsFunc([]string{"N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"}, func(e string) bool { return strings.HasPrefix(text, e) })
+}
+
+func withoutEmpty(row []string) []string {
+	if !slices.Contains(row, "") {
+		return row
 	}
-	return row
+	return slices.DeleteFunc(slices.Clone(row), func(field string) bool { return field == "" })
 }
 
 func (t *table) chooseLayout(row []string) (err error) {
@@ -146,11 +160,14 @@ func (t *table) chooseLayout(row []string) (err error) {
 		t.layout, t.named = header, true
 		return nil
 	}
-	if t.layout, err = guessColumns(trimLeft(row)); err != nil {
+	if t.layout, err = guessColumns(withoutEmpty(row)); err != nil {
 		return err
 	}
 	if header.time != absent && t.layout.time == absent {
 		return errors.New("the header names a time, but the row has one column; want seconds<TAB>±1")
+	}
+	if header.gaps {
+		return errors.New("the header names gaps between cells; want times since the start")
 	}
 	t.layout.unit = header.unit
 	for _, word := range t.header { // "time (ms) direction", cut at its spaces
@@ -161,7 +178,7 @@ func (t *table) chooseLayout(row []string) (err error) {
 
 func (t *table) addRow(row []string, place int) error {
 	if !t.named {
-		row = trimLeft(row)
+		row = withoutEmpty(row)
 	}
 	if len(row) != t.layout.width {
 		return fmt.Errorf("%.60q has %d columns, want %d", strings.Join(row, " "), len(row), t.layout.width)
@@ -203,41 +220,4 @@ func (t *table) meaning() meaning {
 		return sizes
 	}
 	return undecided
-}
-
-// setTimes gives each packet its time since the first row.
-func (t *table) setTimes(opts Options) error {
-	if len(t.stamps) == 0 {
-		t.untimed = len(t.packets) > 0
-		return nil
-	}
-	origin := t.stamps[0]
-	whole := !slices.ContainsFunc(t.stamps, func(s stamp) bool { return s.pointed })
-	unit := cmp.Or(timeUnit(opts.TimeUnit), t.layout.unit)
-	maybenot := t.words && !t.named && whole
-	if unit == 0 && maybenot {
-		unit = time.Nanosecond
-	}
-	unit = cmp.Or(unit, origin.epochUnit())
-	assumed := unit == 0
-	unit = cmp.Or(unit, time.Second)
-
-	var span time.Duration
-	for i, s := range t.stamps {
-		p := &t.packets[i]
-		var ok bool
-		if p.at, ok = s.since(origin, unit); !ok {
-			return faultAt(p.place, "%w", errTooLong)
-		}
-		if span = max(span, p.at); assumed && whole && span > 10*time.Minute {
-			return faultAt(p.place, "times are whole numbers too large to be seconds of a page load; give --time-unit")
-		}
-	}
-	switch {
-	case assumed && (whole && span > 0 || span >= longTrace):
-		t.repairs.add("took times as seconds in files that leave the unit in doubt (see --time-unit)", 1)
-	case maybenot && opts.TimeUnit == "" && span > 0 && span < time.Millisecond:
-		t.repairs.add("took times as nanoseconds in files that leave the unit in doubt (see --time-unit)", 1)
-	}
-	return nil
 }

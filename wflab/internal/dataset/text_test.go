@@ -1,0 +1,153 @@
+package dataset
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/pageload"
+	"github.com/chameleon-pt/chameleon/common/trace"
+)
+
+const clean = "0.0\t1\n0.25\t-1\n1.5\t-1\n"
+
+func read(text string, opts Options) (recording, error) {
+	return readTrace(strings.NewReader(text), int64(len(text)), opts)
+}
+
+// spell writes cells the way a marked folder holds them.
+func spell(t trace.Trace) string {
+	return string((&Writer{opts: WriteOptions{MarkDummies: true}}).format(t))
+}
+
+func spellings() map[string]string {
+	return map[string]string{
+		"clean":           clean,
+		"no last newline": strings.TrimSpace(clean),
+		"CRLF and BOM":    "\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n"),
+		"CR":              strings.ReplaceAll(clean, "\n", "\r"),
+		"UTF-16LE":        "\xff\xfe" + strings.Join(strings.Split(clean, ""), "\x00") + "\x00",
+		"UTF-16BE no BOM": "\x00" + strings.Join(strings.Split(clean, ""), "\x00"),
+		"commas":          "0, +1\n.25, -1\n1.5,-1,\n",
+		"semicolons":      "sep=;\n0;1\n0,25;-1\n;\n1,5;\u22121\n",
+		"spaces":          "  0,0   1\n\n0,25  -1\n1,5 -1 \n",
+		"quoted":          "\"0,0\",\"1\"\n\"0,25\",\"-1\"\n\"1,5\",\"-1\"\n",
+		"savetxt":         "# time dir\n0.0e+00 1.0e+00\n2.5e-01 -1.0e+00\n1.5e+00 -1.0e+00\n",
+		"title":           "Visit 1\n\ntime\tdirection\n" + clean,
+		"pandas":          ",direction,time_ms\n0,1,0\n1,-1,250\n2,-1,1500\n",
+		"unit apart":      "time (ms) direction\n0 1\n250 -1\n1500 -1\n",
+		"aligned":         "Trace 1\n0.0\t\t1\n0.25\t\t-1\n1.5\t-1\n",
+		"late start":      "7.1\t1\n7.35\t-1\n8.6\t-1\n",
+		"epoch":           "1700000000.1\t1\n1700000000.35\t-1\n1700000001.6\t-1\n",
+		"epoch ms":        "1700000000100\t1\n1700000000350\t-1\n1700000001600\t-1\n",
+		"sizes":           "0.0\t583\n0.25\t-91\n1.5\t-514\n",
+		"maybenot":        "0,s,512\n250000000,r,512\n1500000000,rn,512\n",
+		"bare log":        "1700000000000000000\t500\t36\n1700000000250000000\t-536\t0\n1700000001500000000\t-1\t-535\n",
+		"log": "2023/11/14 22:13:20 [NOTICE]: launched\n2023/11/14 22:13:20 [INFO]: [TRACE_LOG] 1700000000000000000 500 36\n" +
+			"[TRACE_LOG] 1700000000250000000 -536 -0\n[INFO]: [TRACE_LOG] 1700000001500000000 -1 -535\n",
+	}
+}
+
+func TestSpellingsReadAsTheCleanFile(t *testing.T) {
+	want := trace.Trace{{Dir: trace.Up}, {Time: 250 * time.Millisecond, Dir: trace.Down}, {Time: 1500 * time.Millisecond, Dir: trace.Down}}
+	for name, text := range spellings() {
+		if r, err := read(text, Options{}); err != nil || r.untimed || !slices.Equal(r.cells, want) {
+			t.Errorf("%s: got %v, %v", name, r.cells, err)
+		}
+	}
+}
+
+func TestMeanings(t *testing.T) {
+	for _, c := range []struct {
+		text, want, repair string
+		opts               Options
+	}{
+		{text: "0.0 888\n0.5 -1\n", want: "0.0\t888\n0.5\t-1\n"},
+		{text: "0,sp\n5000000,r\n", want: "0.0\t888\n0.005\t-1\n"},
+		{text: "[TRACE_LOG] 5 0 536\n[TRACE_LOG] 6 -8 -528\n", want: "0.0\t888\n0.000000001\t-888\n"},
+		{text: "1\n-1\n", want: "0.0\t1\n0.0\t-1\n"},
+		{text: "1,-1,-1,1", want: "0.0\t1\n0.0\t-1\n0.0\t-1\n0.0\t1\n"},
+		{text: "0.0 888\n0.5 -600\n", want: "0.0\t1\n0.0\t1\n0.5\t-1\n", repair: "rounded packet sizes"},
+		{text: "0.0 888\n0.5 -600\n", want: "0.0\t1\n0.5\t-1\n", opts: Options{PerPacket: true}},
+		{text: "0.0\t1\n0.5\t-1\n", want: "0.0\t1\n0.0005\t-1\n", opts: Options{TimeUnit: "ms"}},
+		{text: "0.5\t1\n0.4\t-1\n", want: "0.0\t-1\n0.1\t1\n", repair: "sorted rows"},
+		{text: "0\t1\n20\t-1\n", want: "0.0\t1\n20.0\t-1\n", repair: "took times as seconds"},
+		{text: "", repair: "kept empty"},
+	} {
+		r, err := read(c.text, c.opts)
+		if err != nil || spell(r.cells) != c.want {
+			t.Errorf("%q: got %q, %v; want %q", c.text, spell(r.cells), err, c.want)
+		}
+		stated := c.repair == "" && len(r.repairs) == 0
+		for what := range r.repairs {
+			stated = stated || c.repair != "" && strings.HasPrefix(what, c.repair)
+		}
+		if !stated {
+			t.Errorf("%q: repairs are %v, want %q", c.text, r.repairs, c.repair)
+		}
+	}
+}
+
+func TestAmbiguityNamesTheLine(t *testing.T) {
+	for text, want := range map[string]string{
+		"NaN\t1\n":                      `f:1: "NaN" is not a time`,
+		"12:00:01\t1\n":                 "f:1: \"12:00:01\" is not a time",
+		clean + "2.0\tNaN\n":            "f:4: \"NaN\" is not a direction",
+		clean + "2.0\t0\n":              "f:4: 0 is not a direction",
+		clean + "2.0\t-999\n":           "f:4: -999 is not a direction",
+		clean + "2.0\n":                 "f:4: \"2.0\" has 1 columns",
+		clean + "2,5\t1\n":              "f:4: \"2,5\": times mix",
+		clean + clean:                   "f:4: time runs backwards",
+		clean + "90000.0\t1\n":          "f:4: the trace lasts longer",
+		"0\t1\n1500\t-1\n":              "f:2: times are whole numbers",
+		"0,25,1\n":                      "f:1: cannot tell what 3 columns",
+		"0.0\t583\n0.1\t1500\n":         "f:1: no size is negative",
+		"0.0\t583\n0.1\t-1,000\n":       "f:2: \"-1,000\" is not",
+		"0.0\t1000000000\n0.1\t-1e12\n": "f:2: \"-1e12\" is not",
+		"0 1e9\n0 -1e9\n0 1e9\n":        "f:3: more than the limit",
+		"n/a\t1\n" + clean:              `f:1: "n/a" is not a time`,
+		"about 0,s,512\n5,r,512\n":      `f:1: "about 0" is not a time`,
+		clean + "#N/A\t1\n":             `f:4: "#N/A" is not a time`,
+		"iat,dir\n0.5,1\n0.1,-1\n":      "f:2: the header names gaps",
+		"hello\n":                       "f:1: not a trace",
+		"\x80\x04\x95\x00":              "f: not a trace",
+	} {
+		if _, err := read(text, Options{}); err == nil || !strings.HasPrefix(locate("f", err).Error(), want) {
+			t.Errorf("%q: got %v, want %s", text, locate("f", err), want)
+		}
+	}
+}
+
+func checkWellFormed(t *testing.T, cells trace.Trace) {
+	t.Helper()
+	ordered := slices.IsSortedFunc(cells, func(a, b trace.Cell) int { return cmp.Compare(a.Time, b.Time) })
+	if !ordered || len(cells) > 0 && cells[0].Time != 0 || cells.Duration() > maxDuration || cells.Count(trace.Up)+cells.Count(trace.Down) != len(cells) {
+		t.Fatalf("malformed trace %v", cells)
+	}
+}
+
+func FuzzText(f *testing.F) {
+	for _, text := range spellings() {
+		f.Add([]byte(text))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		r, err := parseText(data, Options{})
+		if fast, ok := parseClean(data); ok && (err != nil || len(r.repairs) > 0 || !slices.Equal(fast, r.cells)) {
+			t.Fatalf("the fast path read %v, the general one %v, %v", fast, r, err)
+		}
+		checkWellFormed(t, r.cells)
+	})
+}
+
+func BenchmarkReadClean(b *testing.B) {
+	data := []byte(spell(pageload.Model{}.Visit(0, 0)))
+	b.SetBytes(int64(len(data)))
+	for b.Loop() {
+		if _, err := readTrace(bytes.NewReader(data), int64(len(data)), Options{}); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
