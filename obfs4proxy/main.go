@@ -23,7 +23,7 @@ func run(arguments []string) (status int) {
 	case err != nil:
 		fmt.Fprintf(os.Stderr, "obfs4proxy: %v\nRun obfs4proxy -help for the flags.\n", err)
 		if startedByTor() { // tor shows nothing of stderr
-			envError(fmt.Errorf("bad flag on the TransportPlugin line: %w", err))
+			_ = envError(fmt.Errorf("bad flag on the TransportPlugin line: %w", err))
 		}
 		return 2
 	case cfg.version:

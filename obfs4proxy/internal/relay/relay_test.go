@@ -125,7 +125,9 @@ func TestTheLargeBufferGoesBackWhenTrafficStops(t *testing.T) {
 		}
 		tor.Close()
 		peer.Close()
-		<-done
+		if err := <-done; err != nil {
+			t.Error(err)
+		}
 	})
 }
 

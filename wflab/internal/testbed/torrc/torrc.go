@@ -126,8 +126,10 @@ func (n Network) Client(c Client) (string, error) {
 		names, _, _ = strings.Cut(c.BridgeLine, " ")
 	}
 	f.set("SocksPort", netip.AddrPortFrom(c.Address, c.SocksPort))
-	// Without the circuits that only measure build times, the link falls quiet.
-	f.fixed("UseBridges 1", "LearnCircuitBuildTimeout 0")
+	f.fixed("UseBridges 1")
+	// The link must fall quiet between visits. A testing client would build
+	// circuits to time them, and fetch the bridge's descriptor every 10 s.
+	f.fixed("LearnCircuitBuildTimeout 0", "TestingBridgeDownloadInitialDelay 10800")
 	f.setWords("ClientTransportPlugin", append([]string{names, "exec"}, c.Proxy...)...)
 	f.set("Bridge", c.BridgeLine)
 	return f.finish()
