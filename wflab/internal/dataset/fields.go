@@ -49,7 +49,7 @@ func splitFields(line string) []string {
 	} else if strings.Contains(strings.TrimSpace(line), "\t") {
 		separator = "\t"
 	} else if words := strings.Fields(line); spaceSeparated(line, words) {
-		return unquote(words)
+		return tidy(words)
 	}
 	fields := strings.Split(line, separator)
 	if strings.Contains(line, `"`) {
@@ -59,11 +59,7 @@ func splitFields(line string) []string {
 			fields = quoted
 		}
 	}
-	fields = unquote(fields)
-	for len(fields) > 0 && fields[len(fields)-1] == "" {
-		fields = fields[:len(fields)-1]
-	}
-	return fields
+	return tidy(fields)
 }
 
 // spaceSeparated tells "0,5 1" from "0.5, 1" and from "time (ms),direction".
@@ -79,9 +75,12 @@ func spaceSeparated(line string, words []string) bool {
 	return len(words) > 1
 }
 
-func unquote(fields []string) []string {
+func tidy(fields []string) []string {
 	for i, f := range fields {
 		fields[i] = strings.TrimSpace(strings.Trim(strings.TrimSpace(f), `"'`))
+	}
+	for len(fields) > 0 && fields[len(fields)-1] == "" {
+		fields = fields[:len(fields)-1]
 	}
 	return fields
 }

@@ -135,7 +135,7 @@ func (t *table) looksLikeRow(line string, row []string) bool {
 	}
 	// An unreadable time before a value: "n/a 1", but not the title "Trace 1".
 	last := len(row) - 1
-	if _, _, isWord := directionWord(row[last]); last == 0 || last > 2 || !isWord && !isNumber(row[last]) {
+	if _, _, isWord := directionWord(row[last]); last == 0 || last > 2 || row[last] == "-" || !isWord && !isNumber(row[last]) {
 		return false
 	}
 	return strings.ContainsAny(line, "\t,;|") || last == 1 && strings.ContainsFunc(row[0], func(r rune) bool { return !unicode.IsLetter(r) && r != ':' })

@@ -40,6 +40,8 @@ func spellings() map[string]string {
 		"pandas":          ",direction,time_ms\n0,1,0\n1,-1,250\n2,-1,1500\n",
 		"unit apart":      "time (ms) direction\n0 1\n250 -1\n1500 -1\n",
 		"aligned":         "Trace 1\n0.0\t\t1\n0.25\t\t-1\n1.5\t-1\n",
+		"empty quotes":    "\"\"\n'\n" + clean,
+		"units row":       "time,direction\nms,-\n0,1\n250,-1\n1500,-1\n",
 		"late start":      "7.1\t1\n7.35\t-1\n8.6\t-1\n",
 		"epoch":           "1700000000.1\t1\n1700000000.35\t-1\n1700000001.6\t-1\n",
 		"epoch ms":        "1700000000100\t1\n1700000000350\t-1\n1700000001600\t-1\n",
