@@ -13,6 +13,8 @@ type Option struct {
 	Default string
 	Help    string
 	Allowed string // the values it takes, in words
+	// Choices lists the values of a Choice or Preset.
+	Choices []string
 
 	// canonical returns the one spelling of a value, or false to refuse it.
 	canonical func(string) (string, bool)
@@ -50,7 +52,7 @@ func Float(name string, def, low, high float64, help string) Option {
 // Choice describes one word out of several. The first is the default.
 func Choice(name string, choices []string, help string) Option {
 	return Option{
-		Name: name, Default: choices[0], Help: help,
+		Name: name, Default: choices[0], Help: help, Choices: choices,
 		Allowed: "one of " + strings.Join(choices, ", "),
 		canonical: func(text string) (string, bool) {
 			return text, slices.Contains(choices, text)

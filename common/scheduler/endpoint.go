@@ -11,10 +11,24 @@ var (
 	ErrBadMessage = errors.New("scheduler: the peer sent a control message that this defense does not allow")
 	// ErrEndlessPadding is padding that went on past the defense's own bound.
 	ErrEndlessPadding = errors.New("scheduler: padding went on long after the traffic ended")
+	// ErrPaddingRatio is padding that a trickle of traffic kept going.
+	ErrPaddingRatio = errors.New("scheduler: padding went on out of all proportion to the traffic")
+	// ErrStuck is a machine that asks for slot after slot, and uses none.
+	ErrStuck = errors.New("scheduler: the defense makes no progress")
 )
 
-// tailSlack allows for the ends noticing quiet at different times.
-const tailSlack = 30 * time.Second
+const (
+	// tailSlack allows for the ends noticing quiet at different times.
+	tailSlack = 30 * time.Second
+
+	// A peer can keep a link busy with a byte now and then, so padding is also
+	// held to the traffic: each stream byte, either way, pays for paddingPerByte
+	// cells, and an end may be maxUnpaid cells ahead.
+	paddingPerByte = 8
+	maxUnpaid      = 1 << 19
+
+	maxSkips = 1 << 20 // in one Step
+)
 
 // Plan is a defense with its options applied. It is read-only, and shared by
 // every connection that uses it.
@@ -46,6 +60,7 @@ type Endpoint struct {
 	lastTraffic time.Duration
 
 	tail, lastPadding time.Duration // padding since Stop, in time spent
+	unpaid            int           // padding cells
 }
 
 // NewEndpoint returns an idle endpoint at time 0.
@@ -92,6 +107,7 @@ func (e *Endpoint) Receive(now time.Duration, cell Cell) error {
 	e.catchUp(now)
 	if cell.Kind.Real() {
 		e.observe(e.now, cell.Size)
+		e.pay(cell.Size)
 	}
 	// The sender's word counts, since shaping has moved the cells apart.
 	if cell.Kind == Data {
@@ -107,7 +123,11 @@ func (e *Endpoint) Receive(now time.Duration, cell Cell) error {
 // Step returns the next cell that is due by now, if there is one. The machine
 // is told the slot's own time, so a late driver does not make it drift.
 func (e *Endpoint) Step(now time.Duration) (Cell, bool) {
-	for e.due <= now-e.stalled {
+	for skips := 0; e.due <= now-e.stalled; skips++ {
+		if skips == maxSkips {
+			e.err, e.due = ErrStuck, Never
+			break
+		}
 		e.now = e.due
 		action := Carry // a lone cell on an idle link
 		switch {
@@ -183,6 +203,7 @@ func (e *Endpoint) take(action Action) (Cell, bool) {
 	case link.queued > 0:
 		cell := Cell{Kind: Lone, Size: min(link.queued, CellSize)}
 		link.queued -= cell.Size
+		e.pay(cell.Size)
 		if e.traffic {
 			cell.Kind, e.lastTraffic, e.traffic = Data, e.now, link.queued > 0
 		}
@@ -195,9 +216,14 @@ func (e *Endpoint) take(action Action) (Cell, bool) {
 	}
 }
 
-// mayPad charges a padding cell to the tail. Long pauses count as one second,
+func (e *Endpoint) pay(bytes int) { e.unpaid = max(0, e.unpaid-bytes*paddingPerByte) }
+
+// mayPad charges a padding cell. In the tail, long pauses count as one second,
 // since a visit that the peer begins can reach us before its traffic does.
 func (e *Endpoint) mayPad() bool {
+	if e.unpaid++; e.unpaid > maxUnpaid {
+		e.err = ErrPaddingRatio
+	}
 	if !e.link.busy {
 		const leastCharge = 10 * time.Microsecond
 		e.tail += min(max(e.now-e.lastPadding, leastCharge), time.Second)

@@ -65,7 +65,11 @@ func (f *File) load(defense, path string) ([]byte, error) {
 	case path == "":
 		return f.Builtin(), nil
 	case f.Read != nil:
-		return f.Read(path)
+		data, err := f.Read(path)
+		if len(data) > MaxFileSize {
+			return nil, fmt.Errorf("%s converts to more than the limit of %d MiB", path, MaxFileSize>>20)
+		}
+		return data, err
 	}
 	return ReadFile(path)
 }

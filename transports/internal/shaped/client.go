@@ -56,7 +56,7 @@ func (c *client) Dial(ctx context.Context, dial base.DialFunc, address string, a
 	if err != nil {
 		return nil, err
 	}
-	return l.start(plan, scheduler.Client, meter), nil
+	return l.start(plan, scheduler.Client, meter)
 }
 
 func (c *client) exchange(l *link, line bridgeLine) (scheduler.Plan, error) {

@@ -98,16 +98,34 @@ func (c *conn) Write(p []byte) (int, error) {
 		if err := c.awaitWritable(func() bool { return c.outgoing.length < maxOutgoing }); err != nil {
 			return written, err
 		}
-		now := c.now()
-		c.advance(now)
 		n := min(len(p)-written, maxOutgoing-c.outgoing.length)
-		c.outgoing.write(p[written : written+n])
-		written += n
-		c.endpoint.Queue(now, n)
-		c.advance(now)
-		c.nudge()
+		c.tell(func(now time.Duration) {
+			c.outgoing.write(p[written : written+n])
+			written += n
+			c.endpoint.Queue(now, n)
+		})
+		if c.err != nil {
+			return written, c.err
+		}
 	}
 	return written, nil
+}
+
+// tell gives the endpoint an event on the caller's goroutine, which a
+// defense's panic must not reach.
+func (c *conn) tell(event func(now time.Duration)) {
+	err := confine(func() error {
+		now := c.now()
+		if c.advance(now); c.err == nil {
+			event(now)
+			c.advance(now)
+			c.nudge()
+		}
+		return nil
+	})
+	if err != nil {
+		c.fail(err)
+	}
 }
 
 func (c *conn) awaitWritable(ready func() bool) error {
@@ -137,15 +155,14 @@ func (c *conn) CloseWrite() error {
 }
 
 func (c *conn) finish() {
-	now := c.now()
-	if !c.finished {
-		c.finished = true
-		c.advance(now)
-		c.endpoint.Finish(now)
-		c.writable.Broadcast()
-	}
-	c.advance(now)
-	c.nudge()
+	first := !c.finished
+	c.finished = true
+	c.writable.Broadcast()
+	c.tell(func(now time.Duration) {
+		if first {
+			c.endpoint.Finish(now)
+		}
+	})
 }
 
 // Close sends what is queued, on the defense's schedule. It then waits for the

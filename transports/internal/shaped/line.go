@@ -66,14 +66,17 @@ func (t Transport) accept(o offer, line bridgeLine) (options.Values, error) {
 	// A later bridge may have options of its own. One that a client must
 	// understand comes with a new protocol version.
 	known, _ := o.Options.Split(t.Defense.Options)
+	if t.Defense.File != nil {
+		delete(known, t.Defense.File.Option)
+	}
 	values, err := t.Defense.Options.Resolve(known)
 	if err != nil {
 		return nil, fmt.Errorf("the bridge's settings are outside this client's limits: %w", err)
 	}
 	for _, key := range line.demands.Keys() {
 		if !t.Defense.Options.Holds(values, key, line.demands[key]) {
-			return nil, fmt.Errorf("option %s: the bridge line says %s, but the bridge runs with %s; correct the line, or leave the option out",
-				key, line.demands[key], values.Args())
+			return nil, fmt.Errorf("option %s: the bridge line says %s, but the bridge runs with %+.600q; correct the line, or leave the option out",
+				key, line.demands[key], values.Args().String())
 		}
 	}
 	return values, nil

@@ -12,15 +12,26 @@ import (
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
 
-// start turns a link that has been set up into a shaped connection.
-func (l *link) start(plan scheduler.Plan, role scheduler.Role, meter *paddingMeter) *conn {
+// start turns a link that has been set up into a shaped connection. On
+// failure the socket is closed.
+func (l *link) start(plan scheduler.Plan, role scheduler.Role, meter *paddingMeter) (base.Conn, error) {
 	var seed [32]byte
-	cryptorand.Read(seed[:])
+	_, _ = cryptorand.Read(seed[:]) // never fails
+	var endpoint *scheduler.Endpoint
+	err := confine(func() error {
+		endpoint = scheduler.NewEndpoint(plan, role, rand.New(rand.NewChaCha8(seed)))
+		return nil
+	})
+	if err != nil {
+		l.raw.Close()
+		return nil, err
+	}
+	limitUnsent(l.raw)
 	buffers := l.frames.buffers
 	c := &conn{
 		raw: l.raw, epoch: time.Now(), buffers: buffers, onFrame: l.onFrame, meter: meter,
 		wake:     make(chan struct{}, 1),
-		endpoint: scheduler.NewEndpoint(plan, role, rand.New(rand.NewChaCha8(seed))),
+		endpoint: endpoint,
 		encoder:  l.encoder,
 		outgoing: byteQueue{buffers: buffers},
 		incoming: byteQueue{buffers: buffers},
@@ -29,24 +40,28 @@ func (l *link) start(plan scheduler.Plan, role scheduler.Role, meter *paddingMet
 	c.readable.L, c.writable.L, c.closing.L, c.drained.L = &c.mu, &c.mu, &c.mu, &c.mu
 	c.run(c.sendLoop)
 	c.run(func() error { return c.receiveLoop(l.frames) })
-	return c
+	return c, nil
 }
 
-// run gives a loop its goroutine. Whatever ends the loop, a defense's panic
-// included, ends this connection and no other.
+// run gives a loop its goroutine. Whatever ends the loop ends the connection.
 func (c *conn) run(loop func() error) {
 	c.loops.Go(func() {
-		var err error
-		defer func() {
-			if cause := recover(); cause != nil {
-				err = fmt.Errorf("shaped: internal error: %v", cause)
-			}
-			c.mu.Lock()
-			defer c.mu.Unlock()
-			c.fail(err)
-		}()
-		err = loop()
+		err := confine(loop)
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.fail(err)
 	})
+}
+
+// confine turns a panic into an error, so that a fault in a defense ends one
+// connection and no other. Every call into a defense passes through it.
+func confine(work func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("shaped: internal error: %v", cause)
+		}
+	}()
+	return work()
 }
 
 // sendLoop is the timing loop: it writes what is due, and sleeps until the next
@@ -232,7 +247,7 @@ func (c *conn) receive(now time.Duration, frame framing.Frame) error {
 	switch {
 	case err != nil:
 		return err
-	case cell.Kind.Real() && c.endHeard:
+	case c.endHeard && (cell.Kind.Real() || cell.Kind == scheduler.End):
 		return errors.New("shaped: the peer sent data after the end of its stream")
 	case cell.Kind.Real() && !c.closed:
 		c.incoming.write(frame.Payload)

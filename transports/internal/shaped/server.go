@@ -71,7 +71,7 @@ func (s *server) Accept(ctx context.Context, raw net.Conn) (base.Conn, error) {
 	if err := l.setUp(ctx, func() error { return s.exchange(l) }); err != nil {
 		return nil, err
 	}
-	return l.start(s.plan, scheduler.Bridge, nil), nil
+	return l.start(s.plan, scheduler.Bridge, nil)
 }
 
 func (s *server) exchange(l *link) error {

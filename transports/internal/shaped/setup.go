@@ -65,7 +65,7 @@ func (l *link) setUp(ctx context.Context, exchange func() error) error {
 	ctx, cancel := context.WithTimeout(ctx, setupTimeout)
 	defer cancel()
 	stop := context.AfterFunc(ctx, func() { l.raw.Close() })
-	err := exchange()
+	err := confine(exchange)
 	if !stop() {
 		err = ctx.Err()
 	}

@@ -43,14 +43,15 @@ func parseCell(frame framing.Frame) (scheduler.Cell, error) {
 }
 
 // frameReader cuts the peer's bytes into frames. It waits with a small buffer
-// of its own, and borrows a large one only while the link keeps it full.
+// of its own, and borrows a large one only in a burst, and only while part of a
+// frame shows that more is coming. So an idle link holds none.
 type frameReader struct {
 	source  io.Reader
 	decoder *framing.Decoder
 	buffers *bufferPool
 
 	unread []byte
-	filled bool // the last read filled its buffer, so more is likely to wait
+	filled bool // the last read would have filled small
 	large  *buffer
 	small  [4 * framing.MaxFrame]byte
 }
@@ -67,15 +68,15 @@ func (r *frameReader) buffered() (framing.Frame, bool, error) {
 
 // fill reads once more. Call it only when no whole frame is buffered.
 func (r *frameReader) fill() error {
-	space := r.small[:]
-	if r.filled {
+	space, borrow := r.small[:], r.filled && len(r.unread) > 0
+	if borrow {
 		if r.large == nil {
 			r.large = r.buffers.get()
 		}
 		space = r.large.bytes[:]
 	}
 	kept := copy(space, r.unread)
-	if !r.filled && r.large != nil {
+	if !borrow && r.large != nil {
 		r.buffers.put(r.large)
 		r.large = nil
 	}

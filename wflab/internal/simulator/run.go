@@ -169,6 +169,7 @@ func (r *run) conclude() error {
 	if r.network.Rate > 0 { // up cells were noted before they passed the bottleneck
 		slices.SortStableFunc(r.output, func(a, b trace.Cell) int { return cmp.Compare(a.Time, b.Time) })
 	}
+	restoreTies(r.input, r.output)
 	r.stats.Measure(r.input, r.output)
 	return nil
 }

@@ -1,0 +1,7 @@
+//go:build !linux && !darwin
+
+package shaped
+
+import "net"
+
+func limitUnsent(net.Conn) {}

@@ -1,0 +1,179 @@
+package conformance
+
+import (
+	"errors"
+	"flag"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
+)
+
+var rounds = flag.Int("rounds", 0, "further seeds and link delays to try in each check")
+
+// A defense's defaults meet both extremes of delay, and its other choices one
+// delay between them.
+func conditionsFor(index int) []conditions {
+	all := []conditions{{0, 1}, {500 * time.Millisecond, 2}}
+	extra := *rounds
+	if index > 0 {
+		all, extra = nil, extra+1
+	}
+	for i := range extra {
+		seed := uint64(1000*index + i + 3)
+		delay := time.Duration(rand.New(rand.NewPCG(seed, 2)).IntN(501)) * time.Millisecond
+		all = append(all, conditions{delay, seed})
+	}
+	return all
+}
+
+func TestDefenses(t *testing.T) {
+	for _, d := range defenses.All() {
+		t.Run(d.Name, func(t *testing.T) {
+			t.Parallel()
+			for i, s := range subjects(t, d) {
+				t.Run(s.name, func(t *testing.T) {
+					t.Parallel()
+					conform(t, s, i)
+				})
+			}
+		})
+	}
+}
+
+func conform(t *testing.T, s subject, index int) {
+	all := conditionsFor(index)
+	run := func(name string, check check, all []conditions) {
+		t.Run(name, func(t *testing.T) {
+			for _, c := range all {
+				if err := check(t, s.plan, c); err != nil {
+					t.Errorf("delay %v, seed %d: %v", c.delay, c.seed, err)
+				}
+			}
+		})
+	}
+	run("visits", scripted(visits), all)
+	run("keep-alives", scripted(keepAlives), all)
+	run("causal", causal, all)
+	run("like the simulator", likeSimulator, all)
+	for role, name := range []string{"client", "bridge"} {
+		run(name+" closes after a byte", closing(scheduler.Role(role), 1), all)
+		run(name+" closes after a burst", closing(scheduler.Role(role), 30_001), all)
+		if index == 0 || *rounds > 0 {
+			run(name+" writes past the bound", closing(scheduler.Role(role), (scheduler.MaxBacklog+200)*scheduler.CellSize+1), all[len(all)-1:])
+		}
+	}
+	if index == 0 && !s.spec.SiteAware() {
+		run("settings reach the client", func(t *testing.T, _ scheduler.Plan, c conditions) error {
+			return live(t, s.spec.Definition, s.args, c, func(s *session) {
+				s.browse(rand.New(rand.NewPCG(c.seed, 0)), 3)
+				s.drain()
+			})
+		}, all[:1])
+	}
+}
+
+// flawed sends real cells at once, but for the flaws that are set.
+type flawed struct {
+	scheduler.Passive
+	link *scheduler.Link
+
+	hold       func() time.Duration // before each cell
+	onLone     bool                 // pads after any write
+	forever    bool                 // pads from the first visit on
+	whileHeard bool                 // each write, even a keep-alive, extends the padding
+
+	slot, padUntil time.Duration
+}
+
+func (m *flawed) Start(now time.Duration) {
+	if m.forever {
+		m.slot, m.padUntil = now, scheduler.Never
+	} else if m.whileHeard {
+		m.slot, m.padUntil = now, now+time.Minute
+	}
+}
+
+func (m *flawed) Queued(now time.Duration) {
+	if m.hold != nil {
+		m.slot = max(m.slot, now+m.hold())
+	}
+	if m.onLone || m.whileHeard && now < m.padUntil {
+		m.slot, m.padUntil = now, now+time.Minute
+	}
+}
+
+func (m *flawed) Next() time.Duration {
+	switch {
+	case m.link.Backlog() > 0 && m.hold == nil:
+		return 0
+	case m.link.Backlog() > 0 || m.slot < m.padUntil:
+		return m.slot
+	}
+	return scheduler.Never
+}
+
+func (m *flawed) Fire(now time.Duration) scheduler.Action {
+	if m.link.Backlog() == 0 {
+		m.slot = now + 5*time.Second
+	}
+	return scheduler.Fill
+}
+
+func TestSuiteCatchesBrokenMachines(t *testing.T) {
+	calls := 0
+	hiddenState := func() time.Duration { calls++; return time.Duration(calls) }
+	for _, c := range []struct {
+		name    string
+		machine flawed
+		check   check
+		want    error
+	}{
+		{"sound", flawed{}, scripted(visits), nil},
+		{"slow", flawed{hold: func() time.Duration { return 20 * time.Second }}, scripted(visits), errLate},
+		{"pads for a keep-alive", flawed{onLone: true}, scripted(visits), errPadding},
+		{"never stops", flawed{forever: true}, scripted(visits), scheduler.ErrEndlessPadding},
+		{"prolonged by keep-alives", flawed{whileHeard: true}, scripted(keepAlives), errPadding},
+		{"holds the end", flawed{hold: func() time.Duration { return time.Hour }}, closing(scheduler.Client, 1), errStream},
+		{"state outside the machine", flawed{hold: hiddenState}, causal, errDiffers},
+		{"differs when live", flawed{hold: hiddenState}, likeSimulator, errDiffers},
+	} {
+		plan := scheduler.Plan{Quiet: time.Second, Tail: time.Minute, NewMachine: func(link *scheduler.Link) scheduler.Machine {
+			m := c.machine
+			m.link = link
+			return &m
+		}}
+		if err := c.check(t, plan, conditions{20 * time.Millisecond, 1}); !errors.Is(err, c.want) {
+			t.Errorf("%s: got %v, want %v", c.name, err, c.want)
+		}
+	}
+}
+
+// BenchmarkSimulate reports output cells a second on one core.
+func BenchmarkSimulate(b *testing.B) {
+	input := randomVisit(1, 300)
+	for _, d := range defenses.All() {
+		b.Run(d.Name, func(b *testing.B) {
+			spec, err := prepared(subjects(b, d)[0].plan).Configure(nil)
+			if err != nil {
+				b.Fatal(err)
+			}
+			sim, err := simulator.New(spec, simulator.DefaultNetwork(), 1)
+			if err != nil {
+				b.Fatal(err)
+			}
+			cells := 0
+			for b.Loop() {
+				output, _, err := sim.Run(visitName, "0", input)
+				if err != nil {
+					b.Fatal(err)
+				}
+				cells += len(output)
+			}
+			b.ReportMetric(float64(cells)/1e6/b.Elapsed().Seconds(), "Mcells/s")
+		})
+	}
+}
