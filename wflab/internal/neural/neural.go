@@ -1,0 +1,124 @@
+// Package neural runs the attacks that need PyTorch. It embeds the Python
+// package wfnets, and runs it in a child process for each task.
+package neural
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+)
+
+// Attacks returns every network, the quickest first.
+func Attacks() []attack.Attack {
+	var all []attack.Attack
+	for _, name := range []string{"tamnet", "rf"} {
+		all = append(all, network(name))
+	}
+	return all
+}
+
+type network string
+
+func (n network) Name() string { return string(n) }
+
+// Version follows the Python source, so no edit can leave a stale result.
+func (network) Version() string { return sourceDigest() }
+
+func (n network) Run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
+	outcome, err := n.run(ctx, task)
+	if err != nil {
+		return attack.Outcome{}, fmt.Errorf("%s: %w", n, err)
+	}
+	return outcome, nil
+}
+
+func (n network) run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
+	if err := errors.Join(checkTraining(task.Train, task.Classes), checkBudget(task.Budget)); err != nil {
+		return attack.Outcome{}, err
+	}
+	result, err := job{
+		Command: "classify",
+		Seed:    task.Seed,
+		Budget:  task.Budget,
+		Params: map[string]any{
+			"network":    n,
+			"classes":    task.Classes,
+			"open_world": task.OpenWorld,
+			"labels":     task.Train.Labels,
+			"visits":     task.Train.Visits,
+		},
+		inputs:  append([]attack.Traces{task.Train.Traces}, task.Tests...),
+		workDir: task.WorkDir,
+		log:     task.Log,
+	}.run(ctx)
+	if err != nil {
+		return attack.Outcome{}, err
+	}
+	if len(result.outputs) != len(task.Tests) {
+		return attack.Outcome{}, fmt.Errorf("got scores for %d sets of %d", len(result.outputs), len(task.Tests))
+	}
+	outcome := attack.Outcome{Settings: result.Settings}
+	for i, set := range task.Tests {
+		scores, err := decodeScores(result.outputs[i], set.Count, task.Classes)
+		if err != nil {
+			return attack.Outcome{}, err
+		}
+		outcome.Scores = append(outcome.Scores, scores)
+	}
+	return outcome, nil
+}
+
+func checkTraining(train attack.Training, classes int) error {
+	if classes < 2 || train.Count < 2 {
+		return fmt.Errorf("training needs 2 classes and 2 traces; got %d and %d", classes, train.Count)
+	}
+	if len(train.Labels) != train.Count || len(train.Visits) != train.Count {
+		return fmt.Errorf("%d traces have %d labels and %d visits", train.Count, len(train.Labels), len(train.Visits))
+	}
+	for i, label := range train.Labels {
+		if label < 0 || label >= classes {
+			return fmt.Errorf("trace %d has label %d, outside 0 to %d", i, label, classes-1)
+		}
+	}
+	return nil
+}
+
+const (
+	maxLength = 1 << 20
+	maxWidth  = 8
+)
+
+func checkBudget(b attack.Budget) error {
+	switch {
+	case b.Length < 0 || b.Length > maxLength:
+		return fmt.Errorf("length %d is outside 0 to %d", b.Length, maxLength)
+	case !(b.Width >= 0 && b.Width <= maxWidth):
+		return fmt.Errorf("width %g is outside 0 to %d", b.Width, maxWidth)
+	case b.Epochs < 0:
+		return fmt.Errorf("epochs %d is negative", b.Epochs)
+	}
+	return nil
+}
+
+// decodeScores reads rows of little-endian float32.
+func decodeScores(data []byte, traces, classes int) ([][]float32, error) {
+	if len(data) != 4*traces*classes {
+		return nil, fmt.Errorf("got %d bytes of scores for %d traces and %d classes", len(data), traces, classes)
+	}
+	scores := make([][]float32, traces)
+	for i := range scores {
+		scores[i] = make([]float32, classes)
+		for class := range classes {
+			score := math.Float32frombits(binary.LittleEndian.Uint32(data[4*(i*classes+class):]))
+			if !(score >= 0 && score <= 1) {
+				return nil, fmt.Errorf("training diverged: trace %d has a score of %g", i, score)
+			}
+			scores[i][class] = score
+		}
+	}
+	return scores, nil
+}

@@ -1,0 +1,124 @@
+package neural
+
+import (
+	"context"
+	"crypto/sha256"
+	"embed"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"time"
+)
+
+//go:embed wfnets/*.py wfnets/*/*.py
+var source embed.FS
+
+// pythonVariable names an interpreter to use in place of searching for one.
+const pythonVariable = "WFLAB_PYTHON"
+
+// ErrNoPython is wrapped by every error that says PyTorch was not found.
+var ErrNoPython = errors.New("needs Python 3.9 or later with PyTorch 1.13 or later and NumPy")
+
+const howToInstall = `On Debian or Ubuntu: apt install python3-torch python3-numpy
+Elsewhere: python3 -m venv ~/wflab-env && ~/wflab-env/bin/pip install torch numpy
+           export ` + pythonVariable + `=~/wflab-env/bin/python`
+
+// probe avoids importing torch, which takes seconds.
+const probe = `
+import sys
+sys.path = [p for p in sys.path if p]
+if sys.version_info < (3, 9):
+    sys.exit("Python is too old")
+import importlib.metadata, importlib.util, re
+for name in "torch", "numpy":
+    if not importlib.util.find_spec(name):
+        sys.exit("no " + name)
+if [int(n) for n in re.findall(r"\d+", importlib.metadata.version("torch"))[:2]] < [1, 13]:
+    sys.exit("torch is too old")
+`
+
+// Available reports why the networks cannot run here, and what to install.
+func Available(ctx context.Context) error {
+	_, err := findPython(ctx)
+	return err
+}
+
+func findPython(ctx context.Context) (string, error) {
+	// The system's Python often has torch when the first on PATH does not.
+	candidates := []string{"python3", "/usr/bin/python3", "python"}
+	origin := ""
+	if chosen := os.Getenv(pythonVariable); chosen != "" {
+		candidates, origin = []string{chosen}, pythonVariable+"="
+	}
+	var faults []string
+	for _, python := range candidates {
+		said, err := exec.CommandContext(ctx, python, "-c", probe).CombinedOutput()
+		if err == nil {
+			return python, nil
+		}
+		if ctx.Err() != nil {
+			return "", ctx.Err()
+		}
+		fault := strings.TrimSpace(string(said))
+		if fault == "" {
+			fault = err.Error()
+		}
+		faults = append(faults, origin+python+": "+fault[strings.LastIndexByte(fault, '\n')+1:])
+	}
+	return "", fmt.Errorf("%w (%s)\n%s", ErrNoPython, strings.Join(faults, "; "), howToInstall)
+}
+
+func sourceDigest() string {
+	hash := sha256.New()
+	// Reading an embedded tree cannot fail.
+	_ = fs.WalkDir(source, ".", func(path string, _ fs.DirEntry, _ error) error {
+		text, _ := source.ReadFile(path)
+		fmt.Fprintf(hash, "%s %d %s", path, len(text), text)
+		return nil
+	})
+	return fmt.Sprintf("%x", hash.Sum(nil)[:6])
+}
+
+// runPackage unpacks wfnets into dir and runs it on the request there.
+func runPackage(ctx context.Context, python, dir, checkpoints string, log io.Writer) error {
+	if err := os.CopyFS(dir, source); err != nil {
+		return err
+	}
+	// Running a script, unlike -m, keeps the user's folder off the import path.
+	script := filepath.Join(dir, "run.py")
+	if err := os.WriteFile(script, []byte("from wfnets.main import main\nmain()\n"), 0o600); err != nil {
+		return err
+	}
+	cmd := exec.CommandContext(ctx, python, "-u", "-B", script, dir, checkpoints)
+	// Otherwise glibc unmaps every large tensor, and faults it in again each step.
+	cmd.Env = append([]string{"MALLOC_MMAP_THRESHOLD_=1073741824", "MALLOC_TRIM_THRESHOLD_=2147483647"}, os.Environ()...)
+	var stderr tail
+	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = log, &stderr, 2*time.Second
+	// The child leaves when this pipe closes, so it cannot outlive a killed wflab.
+	if _, err := cmd.StdinPipe(); err != nil {
+		return err
+	}
+	err := cmd.Run()
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case err != nil:
+		return fmt.Errorf("%s: %w\n%s", python, err, strings.TrimSpace(string(stderr)))
+	}
+	return nil
+}
+
+// tail keeps the end of what is written to it.
+type tail []byte
+
+func (t *tail) Write(p []byte) (int, error) {
+	const limit = 4096
+	*t = append(*t, p...)
+	*t = (*t)[max(len(*t)-limit, 0):]
+	return len(p), nil
+}

@@ -1,0 +1,49 @@
+"""The classify command. Input 0 is the training set; each further input gets float32 scores, traces x classes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .device import best_device
+from .exchange import Job, Result, Trace
+from .features import tabulate
+from .nets.rf import rf
+from .nets.tamnet import tamnet
+from .problem import Problem, accuracy, split_by_visit
+from .training import seeded
+
+NETWORKS = {"tamnet": tamnet, "rf": rf}
+
+ACCURACY_SAMPLE = 2000  # traces
+
+
+def classify(job: Job) -> Result:
+    traces, *tests = job.inputs
+    rng = seeded(job, "split")
+    labels = np.array(job.params["labels"], np.int64)
+    train, validation = split_by_visit(labels, np.array(job.params["visits"]), rng)
+    problem = Problem(job, best_device(), traces, labels, job.params["classes"], train, validation)
+    classifier = NETWORKS[job.params["network"]](problem)
+
+    def logits(some: Iterable[Trace]) -> Tensor:
+        table = tabulate(some, classifier.feature, job.scratch)
+        return classifier.logits(table, np.arange(len(table)))
+
+    def accuracy_on(rows: np.ndarray) -> float:
+        rows = rng.permutation(rows)[:ACCURACY_SAMPLE]
+        return round(accuracy(logits(traces[i] for i in rows), labels[rows]), 4)
+
+    settings = {
+        **classifier.settings,
+        "width": job.budget.width or 1,
+        "train_accuracy": accuracy_on(train),
+        "device": problem.device.name,
+        "precision": str(problem.device.dtype).removeprefix("torch."),
+        "torch": str(torch.__version__),
+    }
+    if not np.array_equal(train, validation):
+        settings["validation_accuracy"] = accuracy_on(validation)
+    scores = [logits(test).softmax(1).numpy() if len(test) else np.zeros(0, np.float32) for test in tests]
+    return Result(settings, scores)

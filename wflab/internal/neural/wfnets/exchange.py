@@ -1,0 +1,119 @@
+"""The files that wflab and this package exchange, all in one private folder. Numbers are little-endian.
+
+request.json  the version, command, seed, budget, the command's params, and the number of inputs
+input-N       "wftrace1", then for each trace a uint32 count and that many float32:
+              seconds since the first cell, with the sign bit set for a cell that travels down
+output-N      "wfarray1", then an array whose shape and type the command fixes
+result.json   the version, the settings used, and the number of outputs; written last
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+VERSION = 1
+TRACES_MAGIC = b"wftrace1"
+OUTPUT_MAGIC = b"wfarray1"
+
+
+class RequestError(Exception):
+    """A fault in what was asked, which needs no traceback."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    times: np.ndarray  # seconds
+    directions: np.ndarray  # int8: +1 up, -1 down
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1]) if len(self) else 0.0
+
+    def head(self, cells: int) -> "Trace":
+        return Trace(self.times[:cells], self.directions[:cells])
+
+    def until(self, share: float) -> "Trace":
+        """The cells seen in the given share of the load time."""
+        return self.head(int(np.searchsorted(self.times, share * self.duration, side="right")))
+
+
+class Traces:
+    """A file of traces, mapped rather than read."""
+
+    def __init__(self, path: Path) -> None:
+        data = np.asarray(np.memmap(path, np.uint8, "r"))
+        if bytes(data[:8]) != TRACES_MAGIC or len(data) % 4:
+            raise RequestError(f"{path.name} is not a file of traces of version {VERSION}")
+        self._cells = data[8:].view("<f4")
+        self._spans = []
+        counts, at = data[8:].view("<u4"), 0
+        while at < len(counts):
+            self._spans.append(slice(at + 1, at + 1 + int(counts[at])))
+            at = self._spans[-1].stop
+        if at != len(counts):
+            raise RequestError(f"{path.name} ends inside a trace")
+        self.lengths = np.array([span.stop - span.start for span in self._spans], np.int64)
+        self.durations = np.array([abs(self._cells[s.stop - 1]) if s.stop > s.start else 0 for s in self._spans])
+
+    def __len__(self) -> int:
+        return len(self._spans)
+
+    def __getitem__(self, index: int) -> Trace:
+        cells = self._cells[self._spans[index]]
+        return Trace(np.abs(cells), 1 - 2 * np.signbit(cells).astype(np.int8))
+
+    def __iter__(self) -> Iterator[Trace]:
+        return (self[i] for i in range(len(self)))
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Zero means the published value."""
+
+    length: int = 0
+    width: float = 0
+    epochs: int = 0
+
+    def channels(self, published: int) -> int:
+        """Scales a layer to a multiple of 8, which vector units like."""
+        return max(8, round(published * (self.width or 1) / 8) * 8)
+
+
+@dataclass(frozen=True)
+class Job:
+    command: str
+    seed: int
+    budget: Budget
+    params: dict[str, Any]
+    inputs: list[Traces]
+    scratch: Path  # removed after the run
+    checkpoints: Path  # kept if the run is interrupted
+
+
+@dataclass(frozen=True)
+class Result:
+    settings: dict[str, Any]
+    outputs: list[np.ndarray]
+
+
+def read_job(folder: Path, checkpoints: Path) -> Job:
+    request = json.loads((folder / "request.json").read_bytes())
+    if request.get("version") != VERSION:
+        raise RequestError(f"request.json has version {request.get('version')}, not {VERSION}")
+    budget = Budget(*(request["budget"].get(key, 0) for key in ("length", "width", "epochs")))
+    inputs = [Traces(folder / f"input-{i}") for i in range(request["inputs"])]
+    return Job(request["command"], request["seed"], budget, request["params"], inputs, folder, checkpoints)
+
+
+def write_result(folder: Path, result: Result) -> None:
+    for i, array in enumerate(result.outputs):
+        (folder / f"output-{i}").write_bytes(OUTPUT_MAGIC + array.astype(array.dtype.newbyteorder("<")).tobytes())
+    summary = {"version": VERSION, "settings": result.settings, "outputs": len(result.outputs)}
+    (folder / "result.json").write_text(json.dumps(summary, allow_nan=False))

@@ -1,0 +1,27 @@
+"""The entry point. Its arguments are a job's folder and a folder for checkpoints."""
+
+import os
+import sys
+import threading
+from pathlib import Path
+
+from .classify import classify
+from .exchange import RequestError, read_job, write_result
+
+COMMANDS = {"classify": classify}
+
+
+def leave_with_parent() -> None:
+    while os.read(0, 1):
+        pass
+    os._exit(1)
+
+
+def main() -> None:
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+    folder, checkpoints = map(Path, sys.argv[1:])
+    try:
+        job = read_job(folder, checkpoints)
+        write_result(folder, COMMANDS[job.command](job))
+    except RequestError as error:
+        sys.exit(str(error))

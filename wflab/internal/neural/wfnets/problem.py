@@ -1,0 +1,82 @@
+"""What every classifier is given and returns, and the supervised training that most of them share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from .device import Device
+from .exchange import Job, Traces
+from .features import Feature, tabulate
+from .training import Recipe, fit
+
+VALIDATION_SHARE = 0.1
+INFERENCE_BATCH = 64
+
+
+@dataclass(frozen=True)
+class Problem:
+    job: Job
+    device: Device
+    traces: Traces
+    labels: np.ndarray
+    classes: int
+    train: np.ndarray  # numbers of traces
+    validation: np.ndarray  # the same as train if no class can spare a visit
+
+    def tabulate(self, feature: Feature) -> np.ndarray:
+        return tabulate(self.traces, feature, self.job.scratch)
+
+    def infer(self, model: nn.Module, table: np.ndarray, rows: np.ndarray) -> Tensor:
+        with torch.no_grad():
+            batches = (rows[at : at + INFERENCE_BATCH] for at in range(0, len(rows), INFERENCE_BATCH))
+            return torch.cat([model(self.device.batch(table[batch])).flatten(1).float().cpu() for batch in batches])
+
+
+@dataclass(frozen=True)
+class Classifier:
+    feature: Feature
+    # Maps a table of features and the rows wanted to their logits.
+    logits: Callable[[np.ndarray, np.ndarray], Tensor]
+    settings: dict[str, Any]
+
+
+def split_by_visit(labels: np.ndarray, visits: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Holds out a tenth of each class's visits, with all their copies. Returns training and validation numbers."""
+    held = np.zeros(len(labels), bool)
+    for label in np.unique(labels):
+        own = np.unique(visits[labels == label])
+        count = max(1, int(len(own) * VALIDATION_SHARE)) if len(own) >= 4 else 0
+        held |= (labels == label) & np.isin(visits, rng.permutation(own)[:count])
+    return np.flatnonzero(~held), np.flatnonzero(held if held.any() else ~held)
+
+
+def accuracy(logits: Tensor, labels: np.ndarray) -> float:
+    return float(np.mean(logits.argmax(1).numpy() == labels))
+
+
+def supervise(
+    problem: Problem,
+    model: nn.Module,
+    feature: Feature,
+    recipe: Recipe,
+    settings: dict[str, Any],
+    stage: str = "training",
+    smoothing: float = 0.0,
+) -> Classifier:
+    device, table = problem.device, problem.tabulate(feature)
+    device.place(model)
+
+    def loss(rows: np.ndarray, rng: np.random.Generator) -> Tensor:
+        logits = model(device.batch(table[rows])).flatten(1).float()
+        return F.cross_entropy(logits, device.tensor(problem.labels[rows]), label_smoothing=smoothing)
+
+    def validate() -> float:
+        return accuracy(problem.infer(model, table, problem.validation), problem.labels[problem.validation])
+
+    used = fit(problem.job, stage, model, recipe, problem.train, loss, validate)
+    return Classifier(feature, lambda table, rows: problem.infer(model, table, rows), {**settings, **used})
