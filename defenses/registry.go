@@ -13,6 +13,11 @@ import (
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/defenses/front"
 	"github.com/chameleon-pt/chameleon/defenses/null"
+	"github.com/chameleon-pt/chameleon/defenses/palette"
+	"github.com/chameleon-pt/chameleon/defenses/randomwt"
+	"github.com/chameleon-pt/chameleon/defenses/regulator"
+	"github.com/chameleon-pt/chameleon/defenses/tamaraw"
+	"github.com/chameleon-pt/chameleon/defenses/wtfpad"
 )
 
 // All returns every defense.
@@ -21,6 +26,11 @@ func All() []defense.Definition {
 		null.Definition(),
 		chameleon.Definition(),
 		front.Definition(),
+		regulator.Definition(),
+		palette.Definition(),
+		tamaraw.Definition(),
+		wtfpad.Definition(),
+		randomwt.Definition(),
 	}
 }
 

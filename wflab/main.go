@@ -30,6 +30,7 @@ func newRootCommand() *cobra.Command {
 	})
 	root.AddCommand(
 		newDataCommand(),
+		newFitCommand(),
 		newPoolCommand(),
 		newSimulateCommand(),
 		newTestbedCommand(),

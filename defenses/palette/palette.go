@@ -1,0 +1,112 @@
+// Package palette is Palette (Shen et al., IEEE S&P 2024). Sites are grouped
+// into anonymity sets, and a visit is shaped to a sample of one set's matrix of
+// cells for each 80 ms. Package fit makes the matrices.
+package palette
+
+import (
+	_ "embed" // for the built-in model
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/defenses/palette/model"
+)
+
+//go:generate go run ./internal/genmodel
+//go:embed builtin.model
+var builtinModel string
+
+// Definition describes the defense.
+func Definition() defense.Definition {
+	return defense.Definition{
+		Name:    "palette",
+		Summary: "Shapes each visit to the traffic matrix of a set of similar sites.",
+		Options: schema(),
+		File:    &defense.File{Option: "model", Builtin: func() []byte { return []byte(builtinModel) }, Read: model.Read},
+		Prepare: func(v options.Values, file []byte) (scheduler.Plan, error) {
+			sets, err := decode(file)
+			return newPlan(v, sets), err
+		},
+		NeedsSite:       func(v options.Values) bool { return v.Text("set") == "site" },
+		PrepareForSites: prepareForSites,
+	}
+}
+
+func schema() options.Schema {
+	return options.Schema{
+		options.Preset("preset", []string{"deployed", "simulated"}, map[string]options.Args{
+			"deployed": {
+				"Alpha_upload": "0.25", "Alpha_download": "0.25", "U_upload": "15", "U_download": "15", "B": "1",
+				"cap-upload": "100", "cap-download": "300", "spread": "yes",
+			},
+			"simulated": {
+				"Alpha_upload": "0.16", "Alpha_download": "0.16", "U_upload": "45", "U_download": "45", "B": "20",
+				"cap-upload": "10", "cap-download": "30", "spread": "no",
+			},
+		}, "Defaults for the options below: those of the authors' transport, or of their simulator."),
+		options.Text("model", "a file from wflab fit palette, or a folder of the authors' JSON files; on a bridge line, its hash",
+			"The anonymity sets. Without it the built-in model serves."),
+		options.Choice("set", []string{"random", "site"},
+			"random picks a set for each visit. site uses the visited site's own set, as the paper does, and runs only in the simulator."),
+		options.Float("Alpha_upload", 0.25, 0.001, 1, "Share of the set's upload activity that the sampled slots cover."),
+		options.Float("Alpha_download", 0.25, 0.001, 1, "The same for downloads."),
+		options.Int("U_upload", 15, 1, model.Slots, "The client sends early once its backlog would fill the next 1 to this many slots."),
+		options.Int("U_download", 15, 1, model.Slots, "The same for the bridge."),
+		options.Int("B", 1, 1, model.Slots, "With nothing to send, padding pauses at the next multiple of this many slots."),
+		options.Int("cap-upload", 100, 1, model.MaxVolume, "Most cells that the client sends early in a slot, unless the matrix has more."),
+		options.Int("cap-download", 300, 1, model.MaxVolume, "The same for the bridge."),
+		options.Choice("spread", []string{"yes", "no"}, "Whether a sampled slot's cells are spread over the slots up to the next one."),
+		defense.Quiet(10),
+	}
+}
+
+func decode(file []byte) ([]model.Set, error) {
+	sets, err := model.Decode(file)
+	if err != nil {
+		return nil, fmt.Errorf("option model: %w", err)
+	}
+	return sets, nil
+}
+
+// newPlan shapes each visit to one of sets, picked at random.
+func newPlan(v options.Values, sets []model.Set) scheduler.Plan {
+	var ends [2]settings
+	for role, suffix := range [...]string{scheduler.Client: "upload", scheduler.Bridge: "download"} {
+		ends[role] = settings{
+			sets: sets, coverage: v.Float("Alpha_" + suffix), maxLookahead: v.Int("U_" + suffix),
+			earlyCap: v.Int("cap-" + suffix), pauseEvery: v.Int("B"), spread: v.Text("spread") == "yes",
+		}
+	}
+	return scheduler.Plan{
+		Quiet:      v.Seconds("quiet"),
+		Tail:       time.Duration(v.Int("B")+1) * slotLength,
+		NewMachine: func(link *scheduler.Link) scheduler.Machine { return newMachine(&ends[link.Role], link) },
+	}
+}
+
+func prepareForSites(v options.Values, file []byte) (defense.SitePlans, error) {
+	sets, err := decode(file)
+	if err != nil {
+		return nil, err
+	}
+	plans := map[string]scheduler.Plan{}
+	for i := range sets {
+		plan := newPlan(v, sets[i:i+1])
+		for _, site := range sets[i].Sites {
+			plans[site] = plan
+		}
+	}
+	if len(plans) == 0 {
+		return nil, errors.New("option set: this model names no sites; give model=FILE from wflab fit palette on the same dataset")
+	}
+	anySet := newPlan(v, sets)
+	return func(site string) scheduler.Plan {
+		if plan, ok := plans[site]; ok {
+			return plan
+		}
+		return anySet
+	}, nil
+}
