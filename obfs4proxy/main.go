@@ -42,6 +42,14 @@ func run(arguments []string) (status int) {
 		fmt.Fprintf(os.Stderr, "obfs4proxy: %v\n", err)
 		return 1
 	}
-	p.waitForShutdown(signals)
+	// tor restarts a proxy that exits, every second and with fresh warnings. So
+	// even one with nothing to serve stays, for as long as tor holds its stdin.
+	if p.listeners > 0 || os.Getenv(envExitOnStdinClose) == "1" {
+		p.waitForShutdown(signals)
+	}
+	if p.listeners == 0 {
+		fmt.Fprintln(os.Stderr, "obfs4proxy: no transport could start")
+		return 1
+	}
 	return 0
 }

@@ -100,13 +100,23 @@ func TestRefusalsAtStart(t *testing.T) {
 		{"CMETHOD-ERROR obfs3", 1, []string{"CLIENT_TRANSPORTS=obfs3"}},
 		{"SMETHOD-ERROR obfs4 check ServerTransportListenAddr", 1, []string{server, "SERVER_BINDADDR=obfs4-" + taken, "ORPORT=" + taken}},
 	} {
-		m := launch(t, c.settings...)
+		m := launch(t, append(c.settings, "EXIT_ON_STDIN_CLOSE=")...)
 		m.wantExit(c.status)
 		out := m.output() + m.stderr.String()
 		if !strings.Contains(out, c.want) || strings.Contains(out, "METHOD obfs4") || strings.Contains(out, "secret") {
 			t.Errorf("%q: want %q, no method and no password in:\n%s", c.settings, c.want, out)
 		}
 	}
+}
+
+func TestAProxyWithNothingToServeWaitsForTor(t *testing.T) {
+	bridge := launchBridge(t, "obfs4", "SERVER_TRANSPORT_OPTIONS=obfs4:iat-mode=9")
+	launchClient(t, "obfs4") // takes longer than an exit would
+	if !bridge.running() {
+		t.Error("it exited, and tor would restart it every second")
+	}
+	bridge.stdin.Close()
+	bridge.wantExit(1)
 }
 
 func TestDialFailuresReachTorsLogOnceAndScrubbed(t *testing.T) {

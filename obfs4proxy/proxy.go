@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -54,20 +53,13 @@ func newProxy(cfg config) *proxy {
 // start goes through the set-up with tor, which has heard of any error that
 // start returns.
 func (p *proxy) start() error {
-	start := p.startClients
-	if os.Getenv(envServerTransports) != "" {
-		if os.Getenv(envClientTransports) != "" {
-			return envError(fmt.Errorf("both %s and %s are set", envClientTransports, envServerTransports))
-		}
-		start = p.startServers
+	switch {
+	case os.Getenv(envServerTransports) == "":
+		return p.startClients()
+	case os.Getenv(envClientTransports) == "":
+		return p.startServers()
 	}
-	if err := start(); err != nil {
-		return err
-	}
-	if p.listeners == 0 {
-		return errors.New("no transport could start")
-	}
-	return nil
+	return envError(fmt.Errorf("both %s and %s are set", envClientTransports, envServerTransports))
 }
 
 func (p *proxy) openState() (err error) {

@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"os/signal"
 	"path/filepath"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -51,7 +53,10 @@ and demo prints the load time and the real and dummy cells each way.`,
 			cfg.Progress = func(stage string) {
 				fmt.Fprintf(cmd.ErrOrStderr(), "%3.0f s  %s\n", time.Since(start).Seconds(), stage)
 			}
-			ctx, cancel := context.WithTimeout(cmd.Context(), timeout)
+			// A closed terminal gets the same clean stop as Ctrl-C.
+			ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
+			defer stop()
+			ctx, cancel := context.WithTimeout(ctx, timeout)
 			defer cancel()
 			loads, err := testbed.Demo(ctx, cfg)
 			if err != nil {
