@@ -25,6 +25,9 @@ const (
 
 // Seal wraps a body. kind says what it is, such as "pool".
 func Seal(kind string, version uint16, body []byte) ([]byte, error) {
+	if len(body) > MaxBody {
+		return nil, fmt.Errorf("the %s would expand to more than the limit of %d MiB", kind, MaxBody>>20)
+	}
 	file := bytes.NewBufferString(magic)
 	file.WriteByte(byte(len(kind)))
 	file.WriteString(kind)
@@ -41,7 +44,7 @@ func Seal(kind string, version uint16, body []byte) ([]byte, error) {
 	}
 	sum := sha256.Sum256(file.Bytes())
 	file.Write(sum[:])
-	if len(body) > MaxBody || file.Len() > defense.MaxFileSize {
+	if file.Len() > defense.MaxFileSize {
 		return nil, fmt.Errorf("the %s would be larger than the limit of %d MiB", kind, defense.MaxFileSize>>20)
 	}
 	return file.Bytes(), nil

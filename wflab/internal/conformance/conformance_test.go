@@ -57,6 +57,7 @@ func conform(t *testing.T, s subject, index int) {
 	}
 	run("visits", scripted(visits), all)
 	run("keep-alives", scripted(keepAlives), all)
+	run("hostile peer", hostilePeer, all)
 	run("causal", causal, all)
 	run("like the simulator", likeSimulator, all)
 	for role, name := range []string{"client", "bridge"} {
@@ -85,6 +86,7 @@ type flawed struct {
 	onLone     bool                 // pads after any write
 	forever    bool                 // pads from the first visit on
 	whileHeard bool                 // each write, even a keep-alive, extends the padding
+	trusting   bool                 // reads past the end of a short message
 
 	slot, padUntil time.Duration
 }
@@ -104,6 +106,13 @@ func (m *flawed) Queued(now time.Duration) {
 	if m.onLone || m.whileHeard && now < m.padUntil {
 		m.slot, m.padUntil = now, now+time.Minute
 	}
+}
+
+func (m *flawed) Received(now time.Duration, cell scheduler.Cell) error {
+	if m.trusting && cell.Kind == scheduler.Control {
+		m.slot = time.Duration(cell.Message[1])
+	}
+	return m.Passive.Received(now, cell)
 }
 
 func (m *flawed) Next() time.Duration {
@@ -138,6 +147,7 @@ func TestSuiteCatchesBrokenMachines(t *testing.T) {
 		{"never stops", flawed{forever: true}, scripted(visits), scheduler.ErrEndlessPadding},
 		{"prolonged by keep-alives", flawed{whileHeard: true}, scripted(keepAlives), errPadding},
 		{"holds the end", flawed{hold: func() time.Duration { return time.Hour }}, closing(scheduler.Client, 1), errStream},
+		{"trusts the peer", flawed{trusting: true}, hostilePeer, errPanic},
 		{"state outside the machine", flawed{hold: hiddenState}, causal, errDiffers},
 		{"differs when live", flawed{hold: hiddenState}, likeSimulator, errDiffers},
 	} {

@@ -1,0 +1,5 @@
+//go:build !race
+
+package shaped
+
+const raceDetector = false
