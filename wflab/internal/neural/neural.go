@@ -15,7 +15,7 @@ import (
 // Attacks returns every network, the quickest first.
 func Attacks() []attack.Attack {
 	var all []attack.Attack
-	for _, name := range []string{"tamnet", "rf"} {
+	for _, name := range []string{"tamnet", "rf", "df", "tiktok", "varcnn", "netclr", "holmes"} {
 		all = append(all, network(name))
 	}
 	return all

@@ -3,18 +3,21 @@
 from collections.abc import Iterable
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from .device import best_device
 from .exchange import Job, Result, Trace
 from .features import tabulate
+from .nets.df import df, tiktok
+from .nets.holmes import holmes
+from .nets.netclr import netclr
 from .nets.rf import rf
 from .nets.tamnet import tamnet
+from .nets.varcnn import varcnn
 from .problem import Problem, accuracy, split_by_visit
 from .training import seeded
 
-NETWORKS = {"tamnet": tamnet, "rf": rf}
+NETWORKS = {"tamnet": tamnet, "rf": rf, "df": df, "tiktok": tiktok, "varcnn": varcnn, "netclr": netclr, "holmes": holmes}
 
 ACCURACY_SAMPLE = 2000  # traces
 
@@ -24,7 +27,8 @@ def classify(job: Job) -> Result:
     rng = seeded(job, "split")
     labels = np.array(job.params["labels"], np.int64)
     train, validation = split_by_visit(labels, np.array(job.params["visits"]), rng)
-    problem = Problem(job, best_device(), traces, labels, job.params["classes"], train, validation)
+    classes, open_world = job.params["classes"], job.params["open_world"]
+    problem = Problem(job, best_device(), traces, labels, classes, open_world, train, validation)
     classifier = NETWORKS[job.params["network"]](problem)
 
     def logits(some: Iterable[Trace]) -> Tensor:
@@ -39,9 +43,7 @@ def classify(job: Job) -> Result:
         **classifier.settings,
         "width": job.budget.width or 1,
         "train_accuracy": accuracy_on(train),
-        "device": problem.device.name,
-        "precision": str(problem.device.dtype).removeprefix("torch."),
-        "torch": str(torch.__version__),
+        **problem.device.describe(),
     }
     if not np.array_equal(train, validation):
         settings["validation_accuracy"] = accuracy_on(validation)

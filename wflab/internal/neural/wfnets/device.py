@@ -23,6 +23,9 @@ class Device:
     def tensor(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self.name)
 
+    def describe(self) -> dict[str, str]:
+        return {"device": self.name, "precision": str(self.dtype).split(".")[1], "torch": str(torch.__version__)}
+
 
 def best_device() -> Device:
     if torch.cuda.is_available():

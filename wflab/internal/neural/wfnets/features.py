@@ -22,8 +22,14 @@ def input_cells(train: Traces, budget: Budget, least: int) -> int:
     return at_least(least, budget.length or max(PUBLISHED_CELLS, covering))
 
 
-def input_span(train: Traces, least: float = PUBLISHED_SPAN) -> float:
-    return float(max(least, math.ceil(np.percentile(train.durations, COVERAGE))))
+def require_times(train: Traces) -> None:
+    if not train.durations.any():
+        raise RequestError("the traces have no times; df, varcnn and netclr can do without")
+
+
+def input_span(train: Traces) -> float:
+    require_times(train)
+    return float(max(PUBLISHED_SPAN, math.ceil(np.percentile(train.durations, COVERAGE))))
 
 
 def input_slots(span: float, published: int, budget: Budget, least: int) -> int:

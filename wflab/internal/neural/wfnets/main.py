@@ -6,9 +6,10 @@ import threading
 from pathlib import Path
 
 from .classify import classify
+from .daae.recover import recover
 from .exchange import RequestError, read_job, write_result
 
-COMMANDS = {"classify": classify}
+COMMANDS = {"classify": classify, "recover": recover}
 
 
 def leave_with_parent() -> None:

@@ -25,6 +25,7 @@ class Problem:
     traces: Traces
     labels: np.ndarray
     classes: int
+    open_world: bool  # the last class is the unmonitored one
     train: np.ndarray  # numbers of traces
     validation: np.ndarray  # the same as train if no class can spare a visit
 

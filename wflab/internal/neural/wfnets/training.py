@@ -40,10 +40,11 @@ class Recipe:
     epochs: int
     schedule: Callable[[float], float] = constant
     decay: float = 0.0
+    least_batch: int = 16
 
     def within(self, budget: Budget, examples: int) -> "Recipe":
         """Adapts a recipe that was published for some 85,000 traces and a GPU."""
-        recipe = replace(self, batch=min(self.batch, max(16, examples // 64), examples))
+        recipe = replace(self, batch=min(self.batch, max(self.least_batch, examples // 64), examples))
         if budget.epochs or budget.width:
             # A short or narrow run does not converge at the published rate.
             return replace(recipe, epochs=budget.epochs or self.epochs, rate=max(self.rate, 4e-3), schedule=one_cycle)

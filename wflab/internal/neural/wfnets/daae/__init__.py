@@ -1,0 +1,1 @@
+"""DAAE and FS-DAAE: learning from pairs of traces which cells a defense added."""
