@@ -29,6 +29,8 @@ func newRootCommand() *cobra.Command {
 		return fmt.Errorf("%w (see %s --help)", err, cmd.CommandPath())
 	})
 	root.AddCommand(
+		newAttackCommand(),
+		newCompareCommand(),
 		newDataCommand(),
 		newFitCommand(),
 		newPoolCommand(),

@@ -1,0 +1,180 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chameleon-pt/chameleon/common/atomicfile"
+	"github.com/chameleon-pt/chameleon/common/pageload"
+	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/kfp"
+	"github.com/chameleon-pt/chameleon/wflab/internal/neural"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+)
+
+// attacks returns every attack. The first is the default, and needs no Python.
+func attacks() []attack.Attack { return append([]attack.Attack{kfp.New()}, neural.Attacks()...) }
+
+// builtinData is what runs without DATA, and the note that says so.
+func builtinData() (*dataset.Set, results.Data, error) {
+	return dataset.Generated(pageload.Model{Seed: 2}, 20, 30, 300), results.Data{
+		Name: "built-in",
+		Note: "No DATA was given, so this ran on built-in traces from a model of page loads. " +
+			"They show how the lab works, not how a defense fares on the real web.",
+	}, nil
+}
+
+// newLab returns a lab that can check plans. To run them it needs a cache.
+func newLab(cmd *cobra.Command) *experiment.Lab {
+	return &experiment.Lab{
+		Defenses: defenses.All(), Attacks: attacks(), Recover: neural.Recover,
+		Fitter: commandFitter{cmd.ErrOrStderr()}, Log: cmd.ErrOrStderr(),
+	}
+}
+
+// labFlags say where plans read, cache and report.
+type labFlags struct {
+	data                    *dataFlags
+	output, markdown, cache string
+	noCache                 bool
+}
+
+func addLabFlags(cmd *cobra.Command) *labFlags {
+	f, flags := &labFlags{data: addDataFlags(cmd)}, cmd.Flags()
+	flags.StringVarP(&f.output, "output", "o", "", "`folder` for report.html, results.json, results.csv and results.md")
+	flags.StringVar(&f.markdown, "markdown", "", "write the tables to this `file`, as a Markdown page")
+	flags.StringVar(&f.cache, "cache", "", "`folder` for finished trainings and checkpoints (default: wflab in the user's cache folder)")
+	flags.BoolVar(&f.noCache, "no-cache", false, "reuse nothing, and keep nothing")
+	cmd.MarkFlagsMutuallyExclusive("cache", "no-cache")
+	return f
+}
+
+// run carries out plans. It finds what faults it can before the long work, and
+// writes the report after every plan.
+func (f *labFlags) run(cmd *cobra.Command, args []string, title string, plans []experiment.Plan) error {
+	ctx, lab, out := cmd.Context(), newLab(cmd), cmd.OutOrStdout()
+	needsPython := false
+	for _, plan := range plans {
+		if err := lab.Check(plan); err != nil {
+			return err
+		}
+		needsPython = needsPython || len(plan.Recover) > 0 || slices.ContainsFunc(plan.Attacks, func(name string) bool { return name != kfp.New().Name() })
+	}
+	if needsPython {
+		if err := neural.Available(ctx); err != nil {
+			return fmt.Errorf("%w\nThe attack kfp needs nothing installed", err)
+		}
+	}
+	set, about, done, err := f.openData(cmd, args)
+	if err != nil {
+		return err
+	}
+	defer done()
+	if err := f.makeFolders(); err != nil {
+		return err
+	}
+	release, err := f.openCache(lab)
+	if err != nil {
+		return err
+	}
+	defer release()
+	if about.Hash, err = set.Hash(ctx); err != nil {
+		return err
+	}
+	if about.Note != "" {
+		fmt.Fprintln(out, about.Note)
+	}
+	all := results.Results{Title: title, Version: version, Command: commandLine(cmd, args), Data: about}
+	for _, plan := range plans {
+		run, err := lab.Run(ctx, experiment.Data{Set: set}, plan)
+		if err != nil && plan.Name != "" {
+			err = fmt.Errorf("%s: %w", plan.Name, err)
+		}
+		if err != nil {
+			return err
+		}
+		fmt.Fprintf(out, "\n%s", report.Text(run))
+		if all.Runs = append(all.Runs, run); f.output != "" {
+			if err := report.Write(f.output, unfinished(all, len(plans))); err != nil {
+				return err
+			}
+		}
+	}
+	if f.output != "" {
+		fmt.Fprintf(out, "\nWrote %s, and the results beside it.\n", filepath.Join(f.output, "report.html"))
+	}
+	if f.markdown != "" {
+		return atomicfile.Write(f.markdown, report.Markdown(all), 0o644)
+	}
+	return nil
+}
+
+// unfinished says so in the title of a report that lacks some of its runs.
+func unfinished(r results.Results, runs int) results.Results {
+	if len(r.Runs) < runs {
+		r.Title += fmt.Sprintf(" (%d of %d runs)", len(r.Runs), runs)
+	}
+	return r
+}
+
+func (f *labFlags) openData(cmd *cobra.Command, args []string) (set *dataset.Set, about results.Data, done func(), err error) {
+	if len(args) == 0 {
+		set, about, err = builtinData()
+		return set, about, func() { _ = set.Close() }, err
+	}
+	set, done, err = f.data.open(cmd, args[0])
+	return set, results.Data{Name: filepath.Base(args[0])}, done, err
+}
+
+func (f *labFlags) makeFolders() error {
+	if f.output != "" {
+		if err := os.MkdirAll(f.output, 0o755); err != nil {
+			return fmt.Errorf("--output: %w", err)
+		}
+	}
+	if info, err := os.Stat(f.markdown); err == nil && info.IsDir() {
+		return errors.New("--markdown: want a file, not a folder")
+	}
+	if err := os.MkdirAll(filepath.Dir(f.markdown), 0o755); err != nil {
+		return fmt.Errorf("--markdown: %w", err)
+	}
+	return nil
+}
+
+// openCache gives lab its cache. A user without a cache folder gets a
+// temporary one, which release removes.
+func (f *labFlags) openCache(lab *experiment.Lab) (release func(), err error) {
+	path, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	program, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	lab.Build = defense.Hash(program)
+	if f.cache != "" {
+		lab.Cache = cache.Dir(f.cache)
+		return func() {}, os.MkdirAll(f.cache, 0o700)
+	}
+	if home, err := os.UserCacheDir(); err == nil && !f.noCache {
+		if dir := filepath.Join(home, "wflab", "results"); os.MkdirAll(dir, 0o700) == nil {
+			lab.Cache = cache.Dir(dir)
+			return func() {}, nil
+		}
+	}
+	dir, err := os.MkdirTemp("", "wflab-")
+	lab.Cache = cache.Dir(dir)
+	return func() { _ = os.RemoveAll(dir) }, err
+}

@@ -1,0 +1,159 @@
+package experiment
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/neural"
+	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
+	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
+)
+
+// Lab is what plans draw on.
+type Lab struct {
+	Defenses []defense.Definition
+	Attacks  []attack.Attack
+	Fitter   Fitter
+	Recover  func(context.Context, neural.RecoveryTask) (neural.Recovery, error)
+	Cache    cache.Dir
+	// Build identifies the program. Fits and recoveries have no version of
+	// their own, so only the same build reuses them.
+	Build string
+	Log   io.Writer
+}
+
+// Data is a dataset, with its page-load times if they were measured.
+type Data struct {
+	Set      *dataset.Set
+	PageLoad map[string]time.Duration // by the entry's name
+}
+
+// run is a plan at work.
+type run struct {
+	*Lab
+	plan    Plan
+	data    Data
+	attacks []attack.Attack
+	split   *split
+	// labels are the training visits' classes, as the attacker is told them.
+	labels []int
+	result results.Run
+}
+
+// Run carries out a plan on undefended data. Finished trainings are taken from
+// the cache, and an interrupted one resumes from its checkpoint.
+func (l *Lab) Run(ctx context.Context, data Data, plan Plan) (results.Run, error) {
+	attacks, settings, err := l.resolve(plan)
+	if err != nil {
+		return results.Run{}, err
+	}
+	if !data.Set.Timed && len(settings)+len(plan.Stages) > 0 {
+		return results.Run{}, errors.New("the dataset holds directions only; defenses and --stages need the time of each cell")
+	}
+	r := &run{Lab: l, plan: plan, data: data, attacks: attacks}
+	r.result = results.Run{Name: plan.Name, About: plan.About, Protocol: plan.Protocol}
+	for _, a := range attacks {
+		r.result.Attacks = append(r.result.Attacks, a.Name())
+	}
+	store, err := spool.New(string(l.Cache))
+	if err != nil {
+		return results.Run{}, err
+	}
+	defer store.Close()
+	needsPool := slices.ContainsFunc(settings, func(s setting) bool { return s.fit != nil && s.fit.unmonitored })
+	if err := r.prepare(ctx, store, needsPool); err != nil {
+		return results.Run{}, err
+	}
+
+	sources := []source{r.control}
+	for _, s := range settings {
+		sources = append(sources, r.simulated(s))
+	}
+	for _, rec := range plan.Recorded {
+		sources = append(sources, r.recorded(rec))
+	}
+	// Rows that share their training are measured together, to train once.
+	size := 1
+	if plan.TrainUndefended {
+		size = len(sources)
+	}
+	for group := range slices.Chunk(sources, size) {
+		if err := r.measure(ctx, group); err != nil {
+			return results.Run{}, err
+		}
+	}
+	r.flagFailedControls()
+	return r.result, nil
+}
+
+// prepare splits the data, reads it into store and drops the failed loads.
+func (r *run) prepare(ctx context.Context, store *spool.Spool, needsPool bool) error {
+	set := r.data.Set
+	s := newSplit(set, r.plan.Protocol, needsPool)
+	r.split = s
+	realCells := make([]int, len(set.Entries))
+	bar := progress.New(r.Log, "reading", len(s.train)+len(s.test)+len(s.pool))
+	defer bar.Done()
+	for _, visits := range [][]visit{s.train, s.test, s.pool} {
+		err := parallel.For(ctx, len(visits), func(i int) error {
+			defer bar.Add(1)
+			t, err := set.Load(visits[i].index)
+			if err == nil {
+				realCells[visits[i].index] = len(t) - dummies(t)
+				visits[i].original, err = store.Put(t)
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	dropped := s.drop(func(v visit) bool { return realCells[v.index] < r.plan.MinCells })
+	if err := r.dropUnrecorded(ctx); err != nil {
+		return err
+	}
+	orphans, err := s.classify(set, r.plan.OpenWorld)
+	if err != nil {
+		return err
+	}
+	r.result.Split = s.summary(dropped)
+	r.labels = classes(s.train)
+	if r.plan.ShuffleLabels {
+		r.labels = r.shuffled(r.labels)
+		r.notef("The training labels are shuffled as a check: every attack should be at chance.")
+	}
+	if orphans > 0 {
+		r.notef("Test visits left out because their site has no training visit: %d.", orphans)
+	}
+	if len(s.pool) > 0 {
+		r.notef("Fitted pools come from %d unmonitored traces, which are neither trained nor tested on.", len(s.pool))
+	}
+	if !set.Timed {
+		r.notef("The data holds directions only, which weakens every attack that reads timing.")
+	}
+	return nil
+}
+
+func (r *run) shuffled(labels []int) []int {
+	rand.New(rand.NewPCG(r.plan.Seed, 0)).Shuffle(len(labels), func(i, j int) { labels[i], labels[j] = labels[j], labels[i] })
+	return labels
+}
+
+func (r *run) notef(format string, args ...any) {
+	if note := fmt.Sprintf(format, args...); !slices.Contains(r.result.Notes, note) {
+		r.result.Notes = append(r.result.Notes, note)
+	}
+}
+
+func (r *run) logf(format string, args ...any) { fmt.Fprintf(r.Log, format+"\n", args...) }

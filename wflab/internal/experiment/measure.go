@@ -1,0 +1,140 @@
+package experiment
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/leakage"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
+)
+
+// earlyStageAttack cuts its own training traces, and is trained once for all
+// stages. Any other attack is trained on traces cut like the test set.
+const earlyStageAttack = "holmes"
+
+// measure adds a row for each source. Their traces last only as long as it runs.
+func (r *run) measure(ctx context.Context, sources []source) error {
+	store, err := spool.New(string(r.Cache))
+	if err != nil {
+		return err
+	}
+	defer store.Close()
+	var (
+		subjects []*subject
+		trials   []trial
+	)
+	for _, produce := range sources {
+		sub, err := produce(ctx, store)
+		if err != nil {
+			return err
+		}
+		if err := r.describe(ctx, sub); err != nil {
+			return err
+		}
+		for _, v := range variants(r.plan.Protocol) {
+			more, err := r.trials(ctx, store, sub, v)
+			if err != nil {
+				return fmt.Errorf("%s, %s: %w", sub.row.Label, v, err)
+			}
+			trials = append(trials, more...)
+		}
+		subjects = append(subjects, sub)
+	}
+	if err := r.score(ctx, trials); err != nil {
+		return err
+	}
+	for _, sub := range subjects {
+		r.result.Rows = append(r.result.Rows, sub.row)
+	}
+	return nil
+}
+
+// describe fills in what needs no attack.
+func (r *run) describe(ctx context.Context, sub *subject) (err error) {
+	if sub.row.Traffic, err = r.traffic(sub); err != nil || !r.plan.Leakage {
+		return err
+	}
+	train, test := r.split.monitored(r.split.train), r.split.monitored(r.split.test)
+	labels := classes(slices.Concat(train, test))
+	if r.plan.ShuffleLabels {
+		copy(labels, r.shuffled(classes(train)))
+	}
+	r.logf("%s: measuring leakage", sub.row.Label)
+	sub.row.Leakage, err = leakage.Measure(ctx, leakage.Input{
+		Traces: slices.Concat(sub.copies[0][:len(train)], sub.test[:len(test)]).Observed(),
+		Labels: labels, Train: len(train), Sites: len(r.split.sites), Seed: r.plan.Seed,
+	})
+	return err
+}
+
+// trials returns a variant's trial for each attack. The control has one copy
+// and nothing to recover, so for those variants it repeats the plain trial.
+func (r *run) trials(ctx context.Context, store *spool.Spool, sub *subject, v results.Variant) (trials []trial, err error) {
+	whole, test := slices.Concat(sub.copies[:min(v.Copies, len(sub.copies))]...), sub.test
+	if r.plan.TrainUndefended {
+		whole = originals(r.split.train)
+	}
+	train := whole
+	switch {
+	case v.Recovery != "" && sub.row.Defense != "":
+		train, test, err = r.recovered(ctx, store, sub, v.Recovery, train)
+	case v.Loaded < 100:
+		cut := func(_ int, t trace.Trace) (trace.Trace, error) { return loaded(t, v.Loaded), nil }
+		if train, err = store.Map(ctx, train, cut); err == nil {
+			test, err = store.Map(ctx, test, cut)
+		}
+	}
+	for _, a := range r.attacks {
+		t := trial{row: &sub.row, slot: len(sub.row.Scores), attack: a, train: train, test: test}
+		if v.Loaded < 100 && a.Name() == earlyStageAttack {
+			t.train = whole
+		}
+		sub.row.Scores = append(sub.row.Scores, results.Score{Attack: a.Name(), Variant: v})
+		trials = append(trials, t)
+	}
+	return trials, err
+}
+
+// loaded returns the cells in the first percent of a trace's duration.
+func loaded(t trace.Trace, percent int) trace.Trace {
+	limit := t.Duration() * time.Duration(percent) / 100
+	if i := slices.IndexFunc(t, func(c trace.Cell) bool { return c.Time-t[0].Time > limit }); i >= 0 {
+		return t[:i]
+	}
+	return t
+}
+
+// traffic counts the cells of the test visit of median size.
+func (r *run) traffic(sub *subject) (results.Traffic, error) {
+	const originalBins, mostBins = 50, 200
+	bySize := slices.Clone(r.split.monitored(r.split.test))
+	slices.SortStableFunc(bySize, func(a, b visit) int { return a.original.Cells - b.original.Cells })
+	v := bySize[len(bySize)/2]
+	original, err := v.original.Load()
+	if err != nil {
+		return results.Traffic{}, err
+	}
+	t, err := sub.test[slices.IndexFunc(r.split.test, func(other visit) bool { return other.index == v.index })].Load()
+	step := max(original.Duration()/originalBins, time.Millisecond)
+	traffic := results.Traffic{Site: r.split.sites[v.class], Visit: v.Visit, Step: step.Seconds()}
+	for _, c := range t {
+		bin, kind := int((c.Time-t[0].Time)/step), 0
+		if bin >= mostBins {
+			traffic.Later++
+			continue
+		}
+		if c.Dir == trace.Down {
+			kind = 2
+		}
+		if c.Dummy {
+			kind++
+		}
+		traffic.Bins = append(traffic.Bins, make([][4]int, max(0, bin+1-len(traffic.Bins)))...)
+		traffic.Bins[bin][kind]++
+	}
+	return traffic, err
+}

@@ -1,0 +1,128 @@
+// Package experiment measures defenses. It splits a dataset by visit, fits and
+// simulates each defense, and runs attacks on what an observer would see.
+package experiment
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
+)
+
+// Plan is one run: every attack against the control and every defense.
+type Plan struct {
+	Name, About string
+	results.Protocol
+	Defenses []string // specs, which may hold sweeps and fit options
+	Recorded []Recorded
+	Attacks  []string
+	// AsGiven says that the data may be defended already, and so is no control.
+	AsGiven bool
+}
+
+// DefaultProtocol is the standard measurement.
+func DefaultProtocol() results.Protocol {
+	return results.Protocol{Seed: 1, MinCells: dataset.FailedLoadCells, Copies: []int{1}, Paired: 0.2, Network: simulator.DefaultNetwork()}
+}
+
+// Check finds the faults of a plan that do not depend on the data.
+func (l *Lab) Check(plan Plan) error {
+	_, _, err := l.resolve(plan)
+	return err
+}
+
+func (l *Lab) resolve(plan Plan) (attacks []attack.Attack, settings []setting, err error) {
+	if err := checkProtocol(plan.Protocol); err != nil {
+		return nil, nil, err
+	}
+	if len(plan.Recorded) > 0 && (slices.Max(plan.Copies) > 1 || len(plan.Recover) > 0) {
+		return nil, nil, errors.New("--copies and --recover need simulated traces, not recorded ones")
+	}
+	var names []string
+	for _, a := range l.Attacks {
+		names = append(names, a.Name())
+	}
+	for i, name := range plan.Attacks {
+		at := slices.Index(names, name)
+		if at < 0 {
+			return nil, nil, options.UnknownName("attack", name, names)
+		}
+		if !slices.Contains(plan.Attacks[:i], name) {
+			attacks = append(attacks, l.Attacks[at])
+		}
+	}
+	if len(attacks) == 0 {
+		return nil, nil, errors.New("--attack: name at least one")
+	}
+	settings, err = l.parseSettings(plan.Defenses)
+	return attacks, settings, err
+}
+
+func checkProtocol(p results.Protocol) error {
+	within := func(values []int, low, high int) bool {
+		return !slices.ContainsFunc(values, func(v int) bool { return v < low || v > high })
+	}
+	train, test, b := p.TrainVisits, p.TestVisits, p.Budget
+	switch {
+	case p.Sites < 0 || p.Sites == 1:
+		return errors.New("--sites must be at least 2, or 0 for all")
+	case p.MinCells < 1:
+		return errors.New("--min-cells must be at least 1")
+	case train != nil && test != nil && (train.Holds(test.First) || test.Holds(train.First)):
+		return errors.New("--train-visits and --test-visits overlap")
+	case len(p.Copies) == 0 || !within(p.Copies, 1, 100):
+		return errors.New("--copies must lie between 1 and 100")
+	case !within(p.Stages, 1, 100):
+		return errors.New("--stages are percentages, from 1 to 100")
+	case !(p.Paired > 0 && p.Paired <= 1):
+		return errors.New("--paired must be above 0 and at most 1")
+	case p.TrainUndefended && slices.Max(p.Copies) > 1:
+		return errors.New("--copies are defended training traces, so they cannot go with --train-undefended")
+	case b.Length < 0 || b.Length > 1_000_000:
+		return errors.New("--length must lie between 0 and 1000000")
+	case !(b.Width >= 0 && b.Width <= 8):
+		return errors.New("--width must lie between 0 and 8")
+	case !within([]int{b.Epochs}, 0, 10_000):
+		return errors.New("--epochs must lie between 0 and 10000")
+	case !within([]int{b.Trees}, 0, 10_000):
+		return errors.New("--trees must lie between 0 and 10000")
+	}
+	for _, spec := range p.Recover {
+		if _, err := parseRecovery(spec); err != nil {
+			return fmt.Errorf("--recover: %w", err)
+		}
+	}
+	return p.Network.Check()
+}
+
+// variants starts with whole, unrecovered traces.
+func variants(p results.Protocol) (list []results.Variant) {
+	add := func(v results.Variant) {
+		if !slices.Contains(list, v) {
+			list = append(list, v)
+		}
+	}
+	for _, copies := range p.Copies {
+		add(results.Variant{Copies: copies, Loaded: 100})
+	}
+	for _, stage := range p.Stages {
+		add(results.Variant{Copies: p.Copies[0], Loaded: stage})
+	}
+	for _, spec := range p.Recover {
+		add(results.Variant{Copies: p.Copies[0], Loaded: 100, Recovery: spec})
+	}
+	return list
+}
+
+// cutSpec splits "name key=value ...".
+func cutSpec(spec string) (name string, args options.Args, err error) {
+	name, rest, _ := strings.Cut(strings.Join(strings.Fields(spec), " "), " ")
+	args, err = options.ParseArgs(rest)
+	return name, args, err
+}

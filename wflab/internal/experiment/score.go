@@ -1,0 +1,108 @@
+package experiment
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
+)
+
+// trial is a score that is still to be measured: row.Scores[slot].
+type trial struct {
+	row         *results.Row
+	slot        int
+	attack      attack.Attack
+	train, test spool.Batch
+}
+
+// score trains once for all the trials that share an attack and a training set.
+func (r *run) score(ctx context.Context, trials []trial) error {
+	var order []string
+	groups := map[string][]trial{}
+	for _, t := range trials {
+		key := t.attack.Name() + t.train.Digest()
+		if groups[key] == nil {
+			order = append(order, key)
+		}
+		groups[key] = append(groups[key], t)
+	}
+	for _, key := range order {
+		if err := r.scoreGroup(ctx, groups[key]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *run) scoreGroup(ctx context.Context, trials []trial) error {
+	first, sites, start := trials[0], len(r.split.sites), time.Now()
+	probe, probeLabels := r.probe(first.train)
+	sets := []spool.Batch{probe}
+	for _, t := range trials {
+		sets = append(sets, t.test)
+	}
+	answers, cached, err := r.answers(ctx, first.attack, first.train, sets)
+	if err != nil {
+		return fmt.Errorf("%s: %w", first, err)
+	}
+	took := time.Since(start).Round(time.Second).String()
+	if cached {
+		took = "cached"
+	}
+	learnt, _ := metrics.ClosedWorld(answers[0].Verdicts, probeLabels, sites)
+	labels := classes(r.split.test)
+	for i, t := range trials {
+		a, s := answers[1+i], &t.row.Scores[t.slot]
+		var recalls []float64
+		s.Closed, recalls = metrics.ClosedWorld(a.Verdicts, labels, sites)
+		s.Exposed, s.Settings, s.Importance = r.mostExposed(recalls), a.Settings, a.Importance
+		if r.plan.OpenWorld {
+			s.Open = new(metrics.OpenWorld(a.Verdicts, labels, sites))
+		}
+		if s.TrainAccuracy = learnt.Accuracy.Value; learnt.Accuracy.Low <= metrics.Chance(probeLabels, sites) {
+			s.Failure = results.FailedTraining
+		}
+		r.logf("%s: %.1f%% (%s)", t, 100*s.Accuracy.Value, took)
+	}
+	return nil
+}
+
+func (t trial) String() string {
+	return strings.TrimSuffix(fmt.Sprintf("%s on %s, %s", t.attack.Name(), t.row.Label, t.row.Scores[t.slot].Variant), ", ")
+}
+
+func (r *run) mostExposed(recalls []float64) (sites []results.SiteRecall) {
+	const shown = 5
+	for class, recall := range recalls {
+		if recall > 0 {
+			sites = append(sites, results.SiteRecall{Site: r.split.sites[class], Recall: recall})
+		}
+	}
+	slices.SortStableFunc(sites, func(a, b results.SiteRecall) int { return cmp.Compare(b.Recall, a.Recall) })
+	return sites[:min(shown, len(sites))]
+}
+
+// flagFailedControls discounts an attack in every row if, without a defense, it
+// does no better than guessing, or misses most whole traces.
+func (r *run) flagFailedControls() {
+	for slot, control := range r.result.Rows[0].Scores {
+		guessing := control.Accuracy.Low <= r.result.Split.Chance
+		failure := ""
+		switch {
+		case r.plan.AsGiven && guessing:
+			failure = results.AtChance
+		case !r.plan.AsGiven && (guessing || control.Loaded == 100 && control.Accuracy.Value < 0.5):
+			failure = results.FailedControl
+		}
+		for _, row := range r.result.Rows {
+			row.Scores[slot].Failure = cmp.Or(failure, row.Scores[slot].Failure)
+		}
+	}
+}

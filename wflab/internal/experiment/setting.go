@@ -1,0 +1,128 @@
+package experiment
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+)
+
+// AllDefenses is the spec that stands for every defense but null.
+const AllDefenses = "all"
+
+const maxSettings = 500
+
+// setting is one defense with one value for each option.
+type setting struct {
+	label string
+	spec  defense.Spec // without its file, if that is still to be fitted
+	fit   *fitting
+}
+
+func (l *Lab) parseSettings(specs []string) (settings []setting, err error) {
+	var labels []string
+	for _, spec := range specs {
+		if strings.TrimSpace(spec) == AllDefenses {
+			labels = append(labels, l.everyDefense()...)
+			continue
+		}
+		swept, err := sweep(spec)
+		if err != nil {
+			return nil, fmt.Errorf("defense %q: %w", spec, err)
+		}
+		if labels = append(labels, swept...); len(labels) > maxSettings {
+			return nil, errTooManySettings
+		}
+	}
+	for i, label := range labels {
+		if slices.Contains(labels[:i], label) {
+			continue
+		}
+		s, err := l.parseSetting(label)
+		if err != nil {
+			return nil, fmt.Errorf("defense %q: %w", label, err)
+		}
+		settings = append(settings, s)
+	}
+	return settings, nil
+}
+
+// everyDefense has models fitted, since they describe the sites at hand. A pool
+// does not, so the built-in one serves.
+func (l *Lab) everyDefense() (specs []string) {
+	for _, d := range l.Defenses {
+		switch {
+		case d.Name == "null":
+		case d.File == nil || d.File.Option == poolOption:
+			specs = append(specs, d.Name)
+		default:
+			specs = append(specs, d.Name+" "+d.File.Option+"="+fitValue)
+		}
+	}
+	return specs
+}
+
+var errTooManySettings = fmt.Errorf("more than the limit of %d defense settings in a run", maxSettings)
+
+// sweep returns a spec for each combination of the values in key={a,b,c}.
+func sweep(spec string) ([]string, error) {
+	specs := []string{""}
+	for word := range strings.FieldsSeq(spec) {
+		choices := []string{word}
+		if key, list, swept := strings.Cut(word, "={"); swept {
+			list, closed := strings.CutSuffix(list, "}")
+			if !closed {
+				return nil, fmt.Errorf("write a sweep as %s={a,b,c}, without spaces", key)
+			}
+			choices = strings.Split(list, ",")
+			for i := range choices {
+				choices[i] = key + "=" + choices[i]
+			}
+		}
+		if len(specs)*len(choices) > maxSettings {
+			return nil, errTooManySettings
+		}
+		var longer []string
+		for _, start := range specs {
+			for _, choice := range choices {
+				longer = append(longer, strings.TrimSpace(start+" "+choice))
+			}
+		}
+		specs = longer
+	}
+	return specs, nil
+}
+
+func (l *Lab) parseSetting(label string) (setting, error) {
+	name, args, err := cutSpec(label)
+	if err != nil {
+		return setting{}, err
+	}
+	if name == "" {
+		return setting{}, errors.New("the name is missing")
+	}
+	var names []string
+	for _, d := range l.Defenses {
+		names = append(names, d.Name)
+	}
+	at := slices.Index(names, name)
+	if at < 0 {
+		return setting{}, options.UnknownName("defense", name, names)
+	}
+	s, d := setting{label: label}, l.Defenses[at]
+	if s.fit, err = l.takeFitting(d, args); err != nil {
+		return s, err
+	}
+	if s.fit != nil {
+		s.spec.Definition = d
+		s.spec.Values, err = d.Options.Resolve(args)
+		return s, err
+	}
+	if s.spec, err = d.Configure(args); err == nil {
+		_, err = s.spec.Plans()
+	}
+	return s, err
+}

@@ -1,0 +1,138 @@
+package experiment
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
+	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
+	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
+)
+
+// subject is a row's traces, in the order of the split.
+type subject struct {
+	row    results.Row
+	copies []spool.Batch // of the training visits
+	test   spool.Batch
+}
+
+// source produces a subject, with its cost, and keeps its traces in store.
+type source func(ctx context.Context, store *spool.Spool) (*subject, error)
+
+// visits is the training visits, then the test visits.
+func (r *run) visits() []visit { return slices.Concat(r.split.train, r.split.test) }
+
+func (r *run) newSubject(row results.Row, all spool.Batch) *subject {
+	n := len(r.split.train)
+	return &subject{row, []spool.Batch{all[:n]}, all[n:]}
+}
+
+func (r *run) control(context.Context, *spool.Spool) (*subject, error) {
+	row := results.Row{Label: "undefended"}
+	if r.plan.AsGiven {
+		row.Label = "as given"
+	}
+	row.Cost.PageLoad = pageLoad(r.data, r.visits(), func(v visit) string { return v.Name })
+	return r.newSubject(row, originals(r.visits())), nil
+}
+
+func (r *run) simulated(s setting) source {
+	return func(ctx context.Context, store *spool.Spool) (*subject, error) {
+		sub, err := r.simulate(ctx, store, s)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", s.label, err)
+		}
+		return sub, nil
+	}
+}
+
+func (r *run) simulate(ctx context.Context, store *spool.Spool, s setting) (_ *subject, err error) {
+	if s.fit != nil {
+		if s.spec.Data, err = r.fitFile(ctx, s); err != nil {
+			return nil, err
+		}
+	}
+	row := results.Row{Label: s.label, Defense: s.spec.Name, Options: s.spec.Values.Args(), SiteAware: s.spec.SiteAware()}
+	if file := s.spec.File; file != nil {
+		row.FileHash = defense.Hash(s.spec.Data)
+		if file.Option != poolOption && s.spec.Values.Text(file.Option) == "" {
+			r.notef("Without %s=%s, %s runs on its built-in %[1]s, which knows nothing of these sites.", file.Option, fitValue, s.spec.Name)
+		}
+	}
+	sim, err := simulator.New(s.spec, r.plan.Network, r.plan.Seed)
+	if err != nil {
+		return nil, err
+	}
+	visits, copies := r.visits(), slices.Max(r.plan.Copies)
+	bar := progress.New(r.Log, "simulating "+s.label, len(visits)+(copies-1)*len(r.split.train))
+	defer bar.Done()
+	defend := func(v visit, suffix string, t trace.Trace) (trace.Trace, simulator.Stats, error) {
+		defer bar.Add(1)
+		if dummies(t) > 0 {
+			return nil, simulator.Stats{}, fmt.Errorf("%s is defended already: it has cells marked as dummies", v.Name)
+		}
+		return sim.Run(v.Name+suffix, r.data.Set.SiteName(v.Entry), t)
+	}
+	var (
+		mu    sync.Mutex
+		total simulator.Stats
+	)
+	costs := newCosts(len(visits))
+	all, err := store.Map(ctx, originals(visits), func(i int, t trace.Trace) (trace.Trace, error) {
+		defended, stats, err := defend(visits[i], "", t)
+		costs.set(i, &stats)
+		mu.Lock()
+		defer mu.Unlock()
+		total.Add(&stats)
+		return defended, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	row.Cost = costs.estimate()
+	row.Cost.Delay = &results.Delay{Mean: total.Delay.Mean().Seconds(), P95: total.Delay.Quantile(0.95).Seconds()}
+	sub := r.newSubject(row, all)
+	for n := 1; n < copies; n++ {
+		// No visit's name holds a NUL, so a copy shares its randomness with none.
+		another, err := store.Map(ctx, originals(r.split.train), func(i int, t trace.Trace) (trace.Trace, error) {
+			defended, _, err := defend(visits[i], fmt.Sprintf("\x00%d", n), t)
+			return defended, err
+		})
+		if err != nil {
+			return nil, err
+		}
+		sub.copies = append(sub.copies, another)
+	}
+	return sub, nil
+}
+
+// costs holds the terms of the overheads, by visit.
+type costs struct{ dummy, real, added, original []float64 }
+
+func newCosts(n int) costs {
+	return costs{make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)}
+}
+
+func (c costs) set(i int, s *simulator.Stats) {
+	c.dummy[i], c.real[i] = float64(s.Dummy), float64(s.Real)
+	c.added[i], c.original[i] = (s.ToLastReal - s.Original).Seconds(), s.Original.Seconds()
+}
+
+func (c costs) estimate() results.Cost {
+	return results.Cost{Bandwidth: metrics.Ratio(c.dummy, c.real), Time: metrics.Ratio(c.added, c.original)}
+}
+
+func dummies(t trace.Trace) (n int) {
+	for _, c := range t {
+		if c.Dummy {
+			n++
+		}
+	}
+	return n
+}

@@ -1,0 +1,188 @@
+package experiment
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
+)
+
+// visit is one undefended trace.
+type visit struct {
+	dataset.Entry
+	index    int // in its set
+	class    int // unmonitored visits have the class after the last site's
+	original spool.Record
+}
+
+// split says what each visit is for. It is made from the names alone, before
+// any trace is read.
+type split struct {
+	train, test []visit
+	pool        []visit  // unmonitored, and in neither of the above
+	sites       []string // by class
+}
+
+func newSplit(set *dataset.Set, p results.Protocol, needsPool bool) *split {
+	s := &split{}
+	bySite := make([][]visit, len(set.Sites))
+	var unmonitored []visit
+	for i, e := range set.Entries {
+		if e.Site == dataset.Unmonitored {
+			unmonitored = append(unmonitored, visit{Entry: e, index: i})
+		} else {
+			bySite[e.Site] = append(bySite[e.Site], visit{Entry: e, index: i})
+		}
+	}
+	if p.Sites > 0 {
+		bySite = bySite[:min(p.Sites, len(bySite))]
+	}
+	numbers := visitNumbers(slices.Concat(bySite...))
+	if len(numbers) == 0 {
+		return s
+	}
+	place := func(v visit, number, firstTest int) {
+		switch {
+		case p.TrainVisits.Holds(number):
+			s.train = append(s.train, v)
+		case p.TestVisits.Holds(number), p.TestVisits == nil && number >= firstTest:
+			s.test = append(s.test, v)
+		case p.TrainVisits == nil:
+			s.train = append(s.train, v)
+		}
+	}
+	for _, visits := range bySite {
+		// A site whose numbers all lie on one side is split by its own.
+		firstTest, own := lastFifth(numbers), visitNumbers(visits)
+		if len(own) > 1 && (own[0] >= firstTest || own[len(own)-1] < firstTest) {
+			firstTest = lastFifth(own)
+		}
+		for _, v := range visits {
+			place(v, v.Visit, firstTest)
+		}
+	}
+	if needsPool {
+		reserved := len(unmonitored)
+		if p.OpenWorld {
+			reserved /= 3
+		}
+		s.pool, unmonitored = unmonitored[:reserved], unmonitored[reserved:]
+	}
+	if p.OpenWorld {
+		// Unmonitored traces are spread over the visit numbers, so that a
+		// tuning split leaves their test share unseen too.
+		for i, v := range unmonitored {
+			place(v, numbers[i*len(numbers)/len(unmonitored)], lastFifth(numbers))
+		}
+	}
+	return s
+}
+
+func visitNumbers(visits []visit) (numbers []int) {
+	for _, v := range visits {
+		numbers = append(numbers, v.Visit)
+	}
+	slices.Sort(numbers)
+	return slices.Compact(numbers)
+}
+
+func lastFifth(numbers []int) int { return numbers[len(numbers)*4/5] }
+
+// drop removes the visits that are unusable, and counts those trained or
+// tested on.
+func (s *split) drop(unusable func(visit) bool) int {
+	before := len(s.train) + len(s.test)
+	s.train, s.test, s.pool = slices.DeleteFunc(s.train, unusable), slices.DeleteFunc(s.test, unusable), slices.DeleteFunc(s.pool, unusable)
+	return before - len(s.train) - len(s.test)
+}
+
+// classify numbers the sites that have a training visit. It removes the test
+// visits of the others, and counts them.
+func (s *split) classify(set *dataset.Set, openWorld bool) (orphans int, err error) {
+	classes := map[int]int{}
+	for _, v := range s.train {
+		if _, known := classes[v.Site]; !known && v.Site != dataset.Unmonitored {
+			classes[v.Site] = len(s.sites)
+			s.sites = append(s.sites, set.Sites[v.Site])
+		}
+	}
+	classes[dataset.Unmonitored] = len(s.sites)
+	orphans = s.drop(func(v visit) bool { _, known := classes[v.Site]; return !known })
+	for _, visits := range [][]visit{s.train, s.test} {
+		for i, v := range visits {
+			visits[i].class = classes[v.Site]
+		}
+	}
+	switch {
+	case len(set.Sites) < 2:
+		err = errors.New("an attack needs traces of at least 2 sites, in files named SITE-VISIT or a folder for each site")
+	case len(s.sites) < 2:
+		err = errors.New("fewer than 2 sites have a training visit; see --train-visits and --min-cells")
+	case len(s.monitored(s.test)) == 0:
+		err = errors.New("no visit is left to test on; see --test-visits and --min-cells")
+	case openWorld && (len(s.monitored(s.train)) == len(s.train) || len(s.monitored(s.test)) == len(s.test)):
+		err = errors.New("--open-world needs unmonitored traces, to train and to test on; see --unmonitored-label")
+	}
+	return orphans, err
+}
+
+// monitored returns the start of a side, before its unmonitored visits.
+func (s *split) monitored(side []visit) []visit {
+	if i := slices.IndexFunc(side, func(v visit) bool { return v.Site == dataset.Unmonitored }); i >= 0 {
+		return side[:i]
+	}
+	return side
+}
+
+func (s *split) summary(dropped int) results.Split {
+	train, test := s.monitored(s.train), s.monitored(s.test)
+	return results.Split{
+		Sites: len(s.sites), TrainVisits: spans(visitNumbers(train)), TestVisits: spans(visitNumbers(test)),
+		Train: len(train), TrainUnmonitored: len(s.train) - len(train),
+		Test: len(test), TestUnmonitored: len(s.test) - len(test),
+		Dropped: dropped, Chance: metrics.Chance(classes(test), len(s.sites)),
+	}
+}
+
+// spans writes sorted numbers as "0-9, 20-47".
+func spans(numbers []int) string {
+	var parts []string
+	start := 0
+	for i, n := range numbers {
+		switch {
+		case i+1 < len(numbers) && numbers[i+1] == n+1:
+			continue
+		case i == start:
+			parts = append(parts, strconv.Itoa(n))
+		default:
+			parts = append(parts, fmt.Sprintf("%d-%d", numbers[start], n))
+		}
+		start = i + 1
+	}
+	if len(parts) > 4 {
+		return fmt.Sprintf("between %d and %d", numbers[0], numbers[len(numbers)-1])
+	}
+	return strings.Join(parts, ", ")
+}
+
+func classes(visits []visit) []int {
+	labels := make([]int, len(visits))
+	for i, v := range visits {
+		labels[i] = v.class
+	}
+	return labels
+}
+
+func originals(visits []visit) spool.Batch {
+	batch := make(spool.Batch, len(visits))
+	for i, v := range visits {
+		batch[i] = v.original
+	}
+	return batch
+}

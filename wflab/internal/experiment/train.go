@@ -1,0 +1,110 @@
+package experiment
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
+	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
+)
+
+// answer is what a trained attack said of one set, as the cache keeps it.
+type answer struct {
+	Verdicts   []metrics.Verdict  `json:"verdicts"`
+	Settings   map[string]any     `json:"settings"`
+	Importance map[string]float64 `json:"importance"`
+}
+
+// probe picks training visits on which to see whether an attack learnt at all.
+func (r *run) probe(train spool.Batch) (traces spool.Batch, labels []int) {
+	const size = 1000
+	order := rand.New(rand.NewPCG(r.plan.Seed, 1)).Perm(len(r.labels))
+	for _, i := range order[:min(size, len(order))] {
+		traces, labels = append(traces, train[i]), append(labels, r.labels[i])
+	}
+	return traces, labels
+}
+
+// answers trains an attack, unless the cache has its answer for every set.
+func (r *run) answers(ctx context.Context, a attack.Attack, train spool.Batch, sets []spool.Batch) (answers []answer, cached bool, err error) {
+	task := attack.Task{Classes: len(r.split.sites), OpenWorld: r.plan.OpenWorld, Seed: r.plan.Seed, Budget: r.plan.Budget, Log: r.Log}
+	if task.OpenWorld {
+		task.Classes++
+	}
+	task.Train.Traces = train.Observed()
+	for i := range train {
+		visit := i % len(r.labels)
+		task.Train.Labels, task.Train.Visits = append(task.Train.Labels, r.labels[visit]), append(task.Train.Visits, visit)
+	}
+	key := cache.Key("attack", a.Name(), a.Version(), task.Classes, task.OpenWorld, task.Seed, task.Budget, r.labels, train.Digest())
+	keys, answers := make([]string, len(sets)), make([]answer, len(sets))
+	err = r.Cache.Work(ctx, key, func(workDir string) error {
+		var missing []string
+		for i, set := range sets {
+			keys[i] = cache.Key(key, set.Digest())
+			found := r.Cache.Get(keys[i], &answers[i]) && r.fits(answers[i], len(set))
+			if !found && !slices.Contains(missing, keys[i]) {
+				missing, task.Tests = append(missing, keys[i]), append(task.Tests, set.Observed())
+			}
+		}
+		if cached = len(missing) == 0; cached {
+			return nil
+		}
+		task.WorkDir = workDir
+		outcome, err := a.Run(ctx, task)
+		if err == nil {
+			err = checkOutcome(outcome, task)
+		}
+		if err != nil {
+			return err
+		}
+		for n, key := range missing {
+			fresh := answer{Settings: outcome.Settings, Importance: outcome.Importance}
+			for _, scores := range outcome.Scores[n] {
+				fresh.Verdicts = append(fresh.Verdicts, metrics.Decide(scores, len(r.split.sites)))
+			}
+			if err := r.Cache.Put(key, fresh); err != nil {
+				return err
+			}
+			for i := range keys {
+				if keys[i] == key {
+					answers[i] = fresh
+				}
+			}
+		}
+		return nil
+	})
+	return answers, cached, err
+}
+
+// fits guards against a cache entry that was altered.
+func (r *run) fits(a answer, traces int) bool {
+	return len(a.Verdicts) == traces &&
+		!slices.ContainsFunc(a.Verdicts, func(v metrics.Verdict) bool { return v.Site < 0 || v.Site >= len(r.split.sites) })
+}
+
+func checkOutcome(outcome attack.Outcome, task attack.Task) error {
+	if len(outcome.Scores) != len(task.Tests) {
+		return fmt.Errorf("scored %d of %d sets", len(outcome.Scores), len(task.Tests))
+	}
+	for i, set := range outcome.Scores {
+		if len(set) != task.Tests[i].Count {
+			return fmt.Errorf("scored %d of %d traces", len(set), task.Tests[i].Count)
+		}
+		for _, scores := range set {
+			if len(scores) != task.Classes {
+				return fmt.Errorf("scored %d of %d classes", len(scores), task.Classes)
+			}
+			if math.IsNaN(float64(slices.Max(scores))) {
+				return errors.New("the training diverged: its scores are not numbers")
+			}
+		}
+	}
+	return nil
+}

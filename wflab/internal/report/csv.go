@@ -1,0 +1,111 @@
+package report
+
+import (
+	"bytes"
+	"encoding/csv"
+	"strconv"
+	"strings"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+)
+
+// line is a row of results.csv, with the names of its columns.
+type line struct{ names, values []string }
+
+// text keeps a spreadsheet from taking a value for a formula.
+func (l *line) text(name, value string) {
+	value = printable(value)
+	if trimmed := strings.TrimSpace(value); trimmed != "" && strings.ContainsRune("=+-@", rune(trimmed[0])) {
+		value = "'" + value
+	}
+	l.names, l.values = append(l.names, name), append(l.values, value)
+}
+
+func (l *line) number(name string, value float64) {
+	l.names, l.values = append(l.names, name), append(l.values, strconv.FormatFloat(value, 'g', 6, 64))
+}
+
+func (l *line) estimate(name string, e metrics.Estimate) {
+	l.number(name, e.Value)
+	l.number(name+"_low", e.Low)
+	l.number(name+"_high", e.High)
+}
+
+// optional adds columns, which stay empty if value is nil.
+func optional[T any](l *line, value *T, add func(T)) {
+	if value != nil {
+		add(*value)
+		return
+	}
+	start := len(l.values)
+	add(*new(T))
+	clear(l.values[start:])
+}
+
+func csvLine(r results.Results, run results.Run, row results.Row, s results.Score) (l line) {
+	l.number("format", results.Format)
+	l.text("run", run.Name)
+	l.text("defense", row.Label)
+	l.text("site_aware", strconv.FormatBool(row.SiteAware))
+	l.text("attack", s.Attack)
+	l.number("copies", float64(s.Copies))
+	l.number("loaded_percent", float64(s.Loaded))
+	l.text("recovery", s.Recovery)
+	l.text("failure", s.Failure)
+	l.estimate("accuracy", s.Accuracy)
+	l.number("macro_precision", s.Macro.Precision)
+	l.number("macro_recall", s.Macro.Recall)
+	l.number("macro_f1", s.Macro.F1)
+	l.number("train_accuracy", s.TrainAccuracy)
+	l.number("chance", run.Split.Chance)
+	l.estimate("bandwidth_overhead", row.Cost.Bandwidth)
+	l.estimate("time_overhead", row.Cost.Time)
+	optional(&l, row.Cost.Delay, func(d results.Delay) {
+		l.number("cell_delay_mean_s", d.Mean)
+		l.number("cell_delay_p95_s", d.P95)
+	})
+	optional(&l, row.Cost.PageLoad, func(e metrics.Estimate) { l.estimate("page_load_s", e) })
+	optional(&l, s.Open, func(o metrics.Open) {
+		l.estimate("open_tpr", o.TPR)
+		l.estimate("open_fpr", o.FPR)
+		l.estimate("open_precision", o.Precision)
+		l.number("open_f1", o.F1)
+		l.number("open_auc", o.AUC)
+	})
+	var maskF1, leaked *float64
+	for _, rec := range row.Recoveries {
+		if rec.Method == s.Recovery {
+			maskF1 = &rec.F1
+		}
+	}
+	if row.Leakage != nil {
+		leaked = &row.Leakage.Joint
+	}
+	optional(&l, maskF1, func(f1 float64) { l.number("mask_f1", f1) })
+	optional(&l, leaked, func(bits float64) { l.number("leakage_bits", bits) })
+	exposed := ""
+	if len(s.Exposed) > 0 {
+		exposed = s.Exposed[0].Site
+	}
+	l.text("most_exposed_site", exposed)
+	l.text("budget", budget(run.Protocol))
+	l.text("seed", strconv.FormatUint(run.Protocol.Seed, 10))
+	l.text("data_sha256", r.Data.Hash)
+	return l
+}
+
+// encodeCSV has a line for each score.
+func encodeCSV(r results.Results) ([]byte, error) {
+	lines := [][]string{csvLine(r, results.Run{}, results.Row{}, results.Score{}).names}
+	for _, run := range r.Runs {
+		for _, row := range run.Rows {
+			for _, s := range row.Scores {
+				lines = append(lines, csvLine(r, run, row, s).values)
+			}
+		}
+	}
+	var b bytes.Buffer
+	err := csv.NewWriter(&b).WriteAll(lines)
+	return b.Bytes(), err
+}

@@ -1,0 +1,139 @@
+// Package report writes results for people and for programs. Names that come
+// from the user's data stay text in every form.
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+)
+
+// table is shown alike in the terminal, in Markdown and in HTML.
+type table struct {
+	Title, Caption string
+	Header         []string
+	Rows           [][]string
+}
+
+// Marks that notes explains.
+const (
+	siteAwareMark = "†"
+	failureMark   = "!"
+)
+
+func label(row results.Row) string {
+	if row.SiteAware {
+		return row.Label + " " + siteAwareMark
+	}
+	return row.Label
+}
+
+// withVariant joins a name and, unless it is the plain one, a variant.
+func withVariant(name string, v results.Variant) string {
+	return strings.TrimSuffix(name+", "+v.String(), ", ")
+}
+
+func percent(share float64) string { return fmt.Sprintf("%.1f", 100*share) }
+
+func interval(e metrics.Estimate) string {
+	return fmt.Sprintf("%s (%s–%s)", percent(e.Value), percent(e.Low), percent(e.High))
+}
+
+func margin(e metrics.Estimate) string { return percent(e.Value) + " ±" + percent(e.High-e.Value) }
+
+func marked(text string, s results.Score) string {
+	if s.Failure != "" {
+		return text + " " + failureMark
+	}
+	return text
+}
+
+// setting says in a sentence or two how a run was measured.
+func setting(run results.Run) string {
+	p, s := run.Protocol, run.Split
+	text := fmt.Sprintf("%d sites; trained on %d traces (visits %s), tested on %d (visits %s); %d dropped for having under %d cells.",
+		s.Sites, s.Train, s.TrainVisits, s.Test, s.TestVisits, s.Dropped, p.MinCells)
+	if p.OpenWorld {
+		text += fmt.Sprintf(" Open world, with %d unmonitored traces in training and %d in the test.", s.TrainUnmonitored, s.TestUnmonitored)
+	}
+	if len(run.Rows) > 1 && p.TrainUndefended {
+		text += " Attacks are trained on undefended traces."
+	} else if len(run.Rows) > 1 {
+		text += " Attacks are trained on defended traces."
+	}
+	if slices.ContainsFunc(run.Rows, func(r results.Row) bool { return r.Cost.Delay != nil }) {
+		loop := "open loop"
+		if p.Network.ClosedLoop {
+			loop = fmt.Sprintf("closed loop (round trip %v)", p.Network.RoundTrip)
+		}
+		if p.Network.Rate > 0 {
+			loop += fmt.Sprintf(" at %g Mbit/s", p.Network.Rate/1e6)
+		}
+		text += fmt.Sprintf(" Simulated in %s, with a link delay of %v each way.", loop, p.Network.Delay)
+	}
+	if b := budget(p); b != "" {
+		text += " Budget: " + b + "."
+	}
+	return text + fmt.Sprintf(" Seed %d. Chance is %s%%; intervals are 95%%.", p.Seed, percent(s.Chance))
+}
+
+func budget(p results.Protocol) string {
+	given := map[string]float64{
+		"length": float64(p.Budget.Length), "width": p.Budget.Width, "epochs": float64(p.Budget.Epochs), "trees": float64(p.Budget.Trees),
+	}
+	maps.DeleteFunc(given, func(_ string, v float64) bool { return v == 0 })
+	return pairs(given)
+}
+
+func pairs[V any](m map[string]V) string {
+	var words []string
+	for _, key := range slices.Sorted(maps.Keys(m)) {
+		words = append(words, fmt.Sprintf("%s=%v", key, m[key]))
+	}
+	return strings.Join(words, " ")
+}
+
+// notes explains the marks in a run's tables, and adds its own notes.
+func notes(run results.Run) (list []string) {
+	add := func(note string) {
+		if !slices.Contains(list, note) {
+			list = append(list, note)
+		}
+	}
+	for _, row := range run.Rows {
+		if row.SiteAware {
+			add(siteAwareMark + " is told each visit's site, which no proxy can know. It runs only in the simulator.")
+		}
+		if row.DataHash != "" {
+			add(row.Label + " was recorded, not simulated.")
+		}
+		for _, s := range row.Scores {
+			who := withVariant(s.Attack, s.Variant)
+			if s.Failure == results.FailedTraining {
+				who += " on " + row.Label
+			}
+			if s.Failure == results.AtChance {
+				add(fmt.Sprintf("%s %s %s. Run it on undefended traces before you credit a defense.", failureMark, who, s.Failure))
+			} else if s.Failure != "" {
+				add(fmt.Sprintf("%s %s %s, so a low score there is no evidence of protection.", failureMark, who, s.Failure))
+			}
+		}
+	}
+	return append(list, run.Notes...)
+}
+
+// leading names the features that an attack relied on most.
+func leading(importance map[string]float64) string {
+	names := slices.Sorted(maps.Keys(importance))
+	slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(importance[b], importance[a]) })
+	names = names[:min(4, len(names))]
+	for i, name := range names {
+		names[i] = fmt.Sprintf("%s (%s%%)", name, percent(importance[name]))
+	}
+	return strings.Join(names, ", ")
+}
