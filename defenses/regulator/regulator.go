@@ -35,7 +35,7 @@ func Definition() defense.Definition {
 			options.Int("n", 3550, 0, 100_000, "Most dummies that the bridge sends in a visit's surges."),
 			options.Float("u", 3.95, 1, 100, "Cells received for each cell that the client sends."),
 			options.Float("c", 1.77, 0.01, 30, "Most seconds that the client holds a cell."),
-			defense.Quiet(4),
+			defense.Quiet(2),
 		},
 		Prepare: prepare,
 	}
