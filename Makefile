@@ -9,7 +9,8 @@ GOPTLIB          := git.torproject.org/pluggable-transports/goptlib.git
 
 # Debian packages. obfs4proxy is the tests' peer; the race detector needs C.
 DEMO_PACKAGES := tor
-TEST_PACKAGES := tor obfs4proxy gcc libc6-dev
+TEST_PACKAGES := tor obfs4proxy gcc libc6-dev python3-torch python3-numpy
+LINT_PACKAGES := mypy python3-torch python3-numpy
 
 export GO
 
@@ -31,6 +32,8 @@ test: workspace
 
 lint: workspace $(GOLANGCI)
 	$(GOLANGCI) run ./...
+	@.ci/install-packages $(LINT_PACKAGES)
+	.ci/lint-python
 
 .tools/golangci-lint-%/golangci-lint:
 	GOWORK=off GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*

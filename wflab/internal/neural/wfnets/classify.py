@@ -1,6 +1,7 @@
 """The classify command. Input 0 is the training set; each further input gets float32 scores, traces x classes."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from torch import Tensor
@@ -17,7 +18,7 @@ from .nets.varcnn import varcnn
 from .problem import Problem, accuracy, split_by_visit
 from .training import seeded
 
-NETWORKS = {"tamnet": tamnet, "rf": rf, "df": df, "tiktok": tiktok, "varcnn": varcnn, "netclr": netclr, "holmes": holmes}
+NETWORKS = {network.__name__: network for network in (tamnet, rf, df, tiktok, varcnn, netclr, holmes)}
 
 ACCURACY_SAMPLE = 2000  # traces
 
@@ -39,7 +40,7 @@ def classify(job: Job) -> Result:
         rows = rng.permutation(rows)[:ACCURACY_SAMPLE]
         return round(accuracy(logits(traces[i] for i in rows), labels[rows]), 4)
 
-    settings = {
+    settings: dict[str, Any] = {
         **classifier.settings,
         "width": job.budget.width or 1,
         "train_accuracy": accuracy_on(train),

@@ -1,6 +1,7 @@
 """The entry point. Its arguments are a job's folder and a folder for checkpoints."""
 
 import os
+import shutil
 import sys
 import threading
 from pathlib import Path
@@ -12,15 +13,16 @@ from .exchange import RequestError, read_job, write_result
 COMMANDS = {"classify": classify, "recover": recover}
 
 
-def leave_with_parent() -> None:
+def leave_with_parent(folder: Path) -> None:
     while os.read(0, 1):
         pass
+    shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
 
 def main() -> None:
-    threading.Thread(target=leave_with_parent, daemon=True).start()
     folder, checkpoints = map(Path, sys.argv[1:])
+    threading.Thread(target=leave_with_parent, args=[folder], daemon=True).start()
     try:
         job = read_job(folder, checkpoints)
         write_result(folder, COMMANDS[job.command](job))

@@ -78,6 +78,7 @@ def fit(
         print(f"{stage}: resuming after epoch {state['epoch']}")
 
     steps = len(examples) // recipe.batch
+    norms = [layer for layer in model.modules() if isinstance(layer, nn.BatchNorm2d)]
     for epoch in range(state.get("epoch", 0) + 1, recipe.epochs + 1):
         rng = seeded(job, stage, epoch)
         model.train()
@@ -85,6 +86,9 @@ def fit(
         for step, batch in enumerate(rng.permutation(examples)[: steps * recipe.batch].reshape(steps, -1)):
             for group in optimizer.param_groups:
                 group["lr"] = recipe.rate * recipe.schedule((epoch - 1 + step / steps) / recipe.epochs)
+            for norm in norms:
+                # Forget earlier epochs: after few steps, their statistics would still spoil validation.
+                norm.momentum = max(0.1, 1 / (step + 1))
             optimizer.zero_grad(set_to_none=True)
             value = loss(batch, rng)
             value.backward()

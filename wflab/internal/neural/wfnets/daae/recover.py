@@ -62,7 +62,8 @@ class Cleaner:
 
     def summary(self, pair: int, count: int) -> Tensor:
         if pair not in self.summaries:
-            self.summaries[pair] = self.model.summarize(*map(self.device.batch, (self.inputs[pair], self.targets[pair])))
+            whole = [(pair, number) for number in range(len(self.inputs[pair]))]
+            self.summaries[pair] = self.model.summarize(*self.gather(whole))
         return self.summaries[pair][torch.arange(count).clamp(max=len(self.inputs[pair]) - 1)]
 
     @torch.no_grad()

@@ -25,7 +25,7 @@ def network(classes: int, length: int, budget: Budget) -> nn.Module:
             inputs, length = outputs, length + 1
         layers += [pool1d(8, 4), Dropout(0.1)]
         length = (length - 8) // 4 + 1
-    hidden = budget.channels(512)
+    hidden = 512  # at any width: a narrower layer learns little under so much dropout
     return nn.Sequential(
         *layers,
         Flatten(),
