@@ -38,7 +38,7 @@ func TestFitPalette(t *testing.T) {
 	command(1, "no labelled trace passes --visits 7-9", fit("bad", "--visits", "7-9")...)
 	command(1, "FIRST-LAST", fit("bad", "--visits", "47")...)
 	command(1, "set size", fit("bad", "--set-size", "0")...)
-	command(1, "unknown command", "fit", "pallete")
+	command(1, "unknown command", "fit", "nosuch")
 	if _, err := os.Stat("bad"); err == nil {
 		t.Error("a failed fit wrote a file")
 	}
