@@ -27,6 +27,7 @@ func addAttackFlags(cmd *cobra.Command) func() experiment.Plan {
 	flags.Var(&train, "train-visits", "visit numbers to train on, such as 0-38, if not all that are not tested on")
 	flags.Var(&test, "test-visits", "visit numbers to test on, such as 39-47, if not the last fifth")
 	flags.Lookup("train-visits").DefValue, flags.Lookup("test-visits").DefValue = "", ""
+	flags.IntVar(&p.TrainSize, "train-size", 0, "train on at most so many `visits` of each site")
 	flags.BoolVar(&p.OpenWorld, "open-world", false, "add the unmonitored traces, as a class of their own")
 	flags.IntSliceVar(&p.Stages, "stages", nil, "also attack traces cut at these `percentages` of their duration")
 	flags.BoolVar(&p.Leakage, "leakage", false, "also estimate the leakage in bits, and the injectivity bound")

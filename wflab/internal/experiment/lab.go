@@ -123,6 +123,7 @@ func (r *run) prepare(ctx context.Context, store *spool.Spool, needsPool bool) e
 	if err := r.dropUnrecorded(ctx); err != nil {
 		return err
 	}
+	s.limitTraining(r.plan.TrainSize)
 	orphans, err := s.classify(set, r.plan.OpenWorld)
 	if err != nil {
 		return err

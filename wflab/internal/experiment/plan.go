@@ -72,6 +72,8 @@ func checkProtocol(p results.Protocol) error {
 	switch {
 	case p.Sites < 0 || p.Sites == 1:
 		return errors.New("--sites must be at least 2, or 0 for all")
+	case p.TrainSize < 0:
+		return errors.New("--train-size must be at least 1, or 0 for all")
 	case p.MinCells < 1:
 		return errors.New("--min-cells must be at least 1")
 	case train != nil && test != nil && (train.Holds(test.First) || test.Holds(train.First)):

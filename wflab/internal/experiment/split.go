@@ -102,6 +102,15 @@ func (s *split) drop(unusable func(visit) bool) int {
 	return before - len(s.train) - len(s.test)
 }
 
+// limitTraining keeps the first size training visits of each site, or all for 0.
+func (s *split) limitTraining(size int) {
+	seen := map[int]int{}
+	s.train = slices.DeleteFunc(s.train, func(v visit) bool {
+		seen[v.Site]++
+		return size > 0 && v.Site != dataset.Unmonitored && seen[v.Site] > size
+	})
+}
+
 // classify numbers the sites that have a training visit. It removes the test
 // visits of the others, and counts them.
 func (s *split) classify(set *dataset.Set, openWorld bool) (orphans int, err error) {

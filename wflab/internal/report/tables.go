@@ -42,8 +42,7 @@ func summary(run results.Run) (t table) {
 }
 
 func accuracies(run results.Run) (t table) {
-	if len(run.Rows) > 1 && len(run.Rows[0].Scores) == 1 && run.Rows[0].Scores[0].Failure == "" &&
-		!slices.ContainsFunc(run.Rows, func(r results.Row) bool { return r.Strongest() == nil }) {
+	if len(run.Rows) > 1 && len(run.Rows[0].Scores) == 1 && !slices.ContainsFunc(run.Rows, func(r results.Row) bool { return r.Strongest() == nil }) {
 		return t // the summary says it all
 	}
 	t.Title, t.Header = "Accuracy % by attack", append([]string{"Traces"}, run.Attacks...)

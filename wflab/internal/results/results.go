@@ -34,9 +34,10 @@ type Data struct {
 
 // Protocol is how a run is measured.
 type Protocol struct {
-	Seed     uint64 `json:"seed"`
-	Sites    int    `json:"sites,omitempty"` // use only the first so many
-	MinCells int    `json:"min_cells"`
+	Seed      uint64 `json:"seed"`
+	Sites     int    `json:"sites,omitempty"`      // use only the first so many
+	TrainSize int    `json:"train_size,omitempty"` // most training visits of a site
+	MinCells  int    `json:"min_cells"`
 	// Without a range, the last fifth of the visit numbers is the test set,
 	// and all that is not tested is trained on.
 	TrainVisits     *Range `json:"train_visits,omitempty"`
