@@ -9,7 +9,7 @@ GOPTLIB          := git.torproject.org/pluggable-transports/goptlib.git
 
 # Debian packages. obfs4proxy is the tests' peer; the race detector needs C.
 DEMO_PACKAGES := tor
-TEST_PACKAGES := tor obfs4proxy gcc libc6-dev python3-torch python3-numpy
+TEST_PACKAGES := tor obfs4proxy gcc libc6-dev python3-torch python3-numpy chromium
 LINT_PACKAGES := mypy python3-torch python3-numpy
 
 export GO
