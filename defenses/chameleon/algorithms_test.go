@@ -131,7 +131,7 @@ func TestPrefixSelection(t *testing.T) {
 
 // How targets are cut is part of the protocol: a change here strands clients.
 func TestCutTargets(t *testing.T) {
-	const pattern = "uddddddddd" + "duddddddd" + "d" + "dudddddddd" + "ddddddddud" + "ddddddddddddddddddd" + "udu"
+	const pattern = "uddddddddd" + "dudddddddd" + "dudddddddd" + "ddddddddud" + "ddddddddddddddddddd" + "udu"
 	var visit trace.Trace
 	for i, c := range pattern {
 		cell := trace.Cell{Time: time.Duration(i) * 10 * time.Millisecond, Dir: trace.Down}

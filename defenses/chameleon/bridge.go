@@ -68,19 +68,24 @@ func (b *bridge) over(now time.Duration) bool {
 	return !b.link.Busy() && now >= b.mayStop && (!b.playWhole || !b.ownSlotsLeft())
 }
 
-func (b *bridge) Sent(now time.Duration, kind scheduler.Kind) { b.observe(now, trace.Down, kind) }
+func (b *bridge) Sent(now time.Duration, kind scheduler.Kind) {
+	b.ladder.download.count(kind)
+	b.observe(now, trace.Down, kind)
+}
 
 func (b *bridge) Received(now time.Duration, cell scheduler.Cell) error {
 	b.observe(now, trace.Up, cell.Kind)
-	return b.Passive.Received(now, cell)
+	if cell.Kind != scheduler.Control {
+		return nil
+	}
+	rate, err := parseUpload(cell.Message)
+	b.ladder.uploadRate = rate
+	return err
 }
 
+// observe follows the real cells that pass in the clear.
 func (b *bridge) observe(now time.Duration, dir trace.Direction, kind scheduler.Kind) {
-	if b.playing() {
-		b.ladder.count(dir, kind.Real())
-		return
-	}
-	if !kind.Real() || !b.clearPrefix {
+	if !b.clearPrefix || b.playing() || !kind.Real() {
 		return
 	}
 	if !b.listening && now-b.lastSeen > scheduler.RunGap {

@@ -68,9 +68,9 @@ func newSettings(v options.Values, file []byte) (*settings, error) {
 		all:               newTrie(targets),
 		selectFirstTarget: selectRolling,
 		playWhole:         v.Text("mode") == modeFull,
-		stop:              stopGrid{v.Seconds("stop-step"), v.Float("stop-growth")},
+		stop:              stopGrid{v.Seconds("stop-first"), v.Seconds("stop-step"), v.Float("stop-growth")},
 		rungs: ladderSettings{
-			tiers: v.Int("tiers"), base: v.Float("tier-rate"), step: v.Float("tier-step"), spread: v.Float("tier-spread"),
+			tiers: v.Int("tiers"), base: v.Float("tier-rate"), step: v.Float("tier-step"),
 			backlog: v.Float("tier-backlog"), noise: v.Float("tier-noise"),
 			hold: v.Seconds("tier-hold"), streamAfter: v.Seconds("stream-after"),
 		},

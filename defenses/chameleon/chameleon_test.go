@@ -17,7 +17,7 @@ import (
 func TestEndsAgreeOnEveryTarget(t *testing.T) {
 	const runs = 10_000
 	// Short targets and little padding give many selections for few cells.
-	const brief = " target-length=0.3 quiet=0.2 stop-step=0 tier-rate=100 tier-hold=0.1 tier-backlog=20 tiers=2 tier-step=2"
+	const brief = " target-length=0.3 quiet=0.2 stop-first=0 stop-step=0 tier-rate=100 tier-hold=0.1 tier-backlog=20 tiers=2 tier-step=2"
 	variants := [][2]scheduler.Plan{
 		plans(t, "select=rolling mode=cutoff"+brief), plans(t, "select=rolling mode=mutation"+brief),
 		plans(t, "select=prefix mode=full"+brief), plans(t, "select=prefix mode=mutation"+brief),
@@ -79,7 +79,7 @@ func TestMorphingIsManyToMany(t *testing.T) {
 }
 
 func TestModes(t *testing.T) {
-	const fixed = " tiers=0 stop-step=0 quiet=0.5"
+	const fixed = " tiers=0 stop-first=0 stop-step=0 quiet=0.5"
 	input := slices.Concat(burst(trace.Up, 0, 2), burst(trace.Down, 100*time.Millisecond, 5), burst(trace.Up, 200*time.Millisecond, 40))
 	lastUp := func(v visit) (at time.Duration) {
 		for _, c := range v.sent {

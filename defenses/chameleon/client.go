@@ -10,12 +10,16 @@ import (
 // of them is enough to wake the bridge; more would show the traffic.
 const openingGap = time.Second
 
+// uploadProof is how long the client's backlog must stay level to be an upload.
+const uploadProof = 5 * time.Second
+
 // client plays the targets that the bridge names.
 type client struct {
 	scheduler.Passive
 	*settings
 	player
 	nextOpening time.Duration
+	upload      stream
 }
 
 func (c *client) Next() time.Duration {
@@ -51,8 +55,25 @@ func (c *client) Received(now time.Duration, cell scheduler.Cell) error {
 		return nil
 	}
 	next, err := c.all.parsePlay(cell.Message)
-	if err == nil {
-		c.begin(now, next)
+	if err != nil {
+		return err
 	}
-	return err
+	if !c.playing() {
+		c.upload = stream{patience: c.rungs.streamAfter, since: now}
+	}
+	c.begin(now, next)
+	c.reportUpload(now)
+	return nil
+}
+
+func (c *client) Sent(_ time.Duration, kind scheduler.Kind) { c.upload.count(kind) }
+
+// reportUpload asks for mirrored targets, or for no more of them.
+func (c *client) reportUpload(now time.Duration) {
+	before := c.upload.rate
+	c.upload.update(now, c.link.Backlog(), uploadProof, c.rungs.base/mostSlotsPerUp)
+	if c.rungs.tiers > 0 && c.upload.rate != before {
+		var message [3]byte
+		c.link.Post(appendUpload(message[:0], c.upload.rate))
+	}
 }

@@ -5,92 +5,94 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
-	"github.com/chameleon-pt/chameleon/common/trace"
 )
 
 // ladderSettings say what the tiers are, and when to change between them.
 type ladderSettings struct {
 	tiers       int
 	base, step  float64 // the lowest rate; the factor between tiers
-	spread      float64
 	backlog     float64 // the load that calls for the second tier
 	noise       float64 // σ of the log-normal factor on the load
-	hold        time.Duration
 	streamAfter time.Duration
+	hold        time.Duration
 }
 
-func (l ladderSettings) rate(tier int) float64 { return l.base * math.Pow(l.step, float64(tier)) }
+func (l *ladderSettings) rate(tier int) float64 { return l.base * math.Pow(l.step, float64(tier)) }
+
+// tierFor returns the lowest tier that has the rate, or else the highest.
+func (l *ladderSettings) tierFor(rate float64) int {
+	tier := 0
+	for tier < l.tiers-1 && l.rate(tier) < rate {
+		tier++
+	}
+	return tier
+}
+
+const (
+	// hysteresis is the share of a tier's load that is enough to stay in it.
+	hysteresis = 0.6
+	// A page can keep a level backlog by chance, but not once the rate changes.
+	// So a backlog that is level for suspectAfter gets the next tier, just as a
+	// large one would, and is a download only if it stays level for probeTime.
+	suspectAfter, probeTime = 3 * time.Second, 2 * time.Second
+)
 
 // ladder picks the tier. The tiers that it picks and the time at which padding
-// stops are all that the link shows of the traffic.
+// stops are all that the link shows of the traffic. So for a page it chooses
+// seldom and with much noise; only a sustained transfer is followed closely.
 type ladder struct {
 	*ladderSettings
-	tier     int
-	mirrored bool
-	chosen   time.Duration
-	down, up stream
+	pageTier        int
+	chosen, climbed time.Duration
+	download        stream
+	// uploadRate is what the client's stream last asked for.
+	uploadRate float64
 }
 
-func (l *ladder) reset(now time.Duration) { *l = ladder{ladderSettings: l.ladderSettings, chosen: now} }
-
-func (l *ladder) count(dir trace.Direction, carriedData bool) {
-	s := &l.down
-	if dir == trace.Up {
-		s = &l.up
-	}
-	s.slots++
-	if carriedData {
-		s.used++
-	}
+func (l *ladder) reset(now time.Duration) {
+	*l = ladder{ladderSettings: l.ladderSettings, chosen: now, download: stream{patience: l.streamAfter, since: now}}
 }
 
 // choose returns the tier of the next target, and whether to mirror it.
 func (l *ladder) choose(now time.Duration, link *scheduler.Link) (tier int, mirrored bool) {
-	period := now - l.chosen
-	if l.tiers == 0 || period < l.hold {
-		return l.tier, l.mirrored
+	if l.tiers == 0 {
+		return 0, false
 	}
-	l.chosen = now
-	// A download's level is a tier. An upload has the small share of the slots
-	// at level 0, and a mirrored tier above that.
-	l.down.update(period, l.streamAfter, l.tiers-1, l.rate)
-	l.up.update(period, l.streamAfter, l.tiers, func(level int) float64 { return l.rate(level - 1) })
-
-	load := float64(link.Backlog()) * math.Exp(l.noise*link.Rand.NormFloat64())
-	l.tier = l.down.level
-	for l.tier < l.tiers-1 && load >= l.backlog*l.rate(l.tier)/l.base {
-		l.tier++
+	proof := scheduler.Never
+	if l.pageTier > 0 && now-l.climbed >= probeTime {
+		proof = now - l.climbed + streamPeriod // so the level began before the climb
 	}
-	// When both directions are loaded, they take turns.
-	if l.mirrored = l.up.level > 0 && (l.tier == 0 || !l.mirrored); l.mirrored {
-		l.tier = l.up.level - 1
+	l.download.update(now, link.Backlog(), proof, l.base)
+	switch {
+	case l.download.rate > 0:
+		l.pageTier = 0
+		return l.tierFor(l.download.rate), false
+	case l.uploadRate > 0 && link.Backlog() < leastLevel/2:
+		return l.tierFor(l.uploadRate), true
+	case now-l.chosen >= l.hold:
+		tier := l.forLoad(float64(link.Backlog()) * math.Exp(l.noise*link.Rand.NormFloat64()))
+		if l.download.levelFor >= suspectAfter {
+			tier = min(l.pageTier+1, l.tiers-1)
+		}
+		if tier > l.pageTier {
+			l.climbed = now
+		}
+		l.pageTier, l.chosen = tier, now
 	}
-	return l.tier, l.mirrored
+	return l.pageTier, false
 }
 
-// stream follows a sustained transfer in one direction. Tor's flow control keeps
-// the backlog of one small, so its sign is that the slots stay full.
-type stream struct {
-	slots, used int // in this period
-	fullFor     time.Duration
-	level       int // 0 while there is no such transfer
-}
-
-func (s *stream) update(period, after time.Duration, top int, rate func(level int) float64) {
-	// A sender that waits for acknowledgements cannot quite fill bursty slots.
-	fullShare := 0.95
-	if s.level > 0 {
-		fullShare = 0.75
-	}
-	if s.used > 0 && float64(s.used) >= fullShare*float64(s.slots) {
-		if s.fullFor += period; s.level > 0 || s.fullFor >= after {
-			s.level = min(s.level+1, top)
+// forLoad climbs one tier at most, since the noise is often large.
+func (l *ladder) forLoad(load float64) int {
+	tier := 0
+	for ; tier < l.tiers-1 && tier <= l.pageTier; tier++ {
+		needed := l.backlog * math.Pow(l.step*l.step, float64(tier))
+		if tier < l.pageTier {
+			needed *= hysteresis
 		}
-	} else {
-		s.fullFor = 0
-		for s.level > 0 && float64(s.used)/period.Seconds() < fullShare*rate(s.level-1) {
-			s.level--
+		if load < needed {
+			break
 		}
 	}
-	s.slots, s.used = 0, 0
+	return tier
 }

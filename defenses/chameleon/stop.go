@@ -5,6 +5,7 @@ import "time"
 // stopGrid holds the times, from the start of a visit, at which padding may
 // end. An observer then learns only which step the page ended in.
 type stopGrid struct {
+	first  time.Duration
 	step   time.Duration // the least distance between two times; 0 is no grid
 	growth float64       // the distance as a share of the time so far
 }
@@ -14,9 +15,9 @@ const maxStopStep = time.Minute
 
 func (g stopGrid) roundUp(elapsed time.Duration) time.Duration {
 	if g.step == 0 {
-		return elapsed
+		return max(elapsed, g.first)
 	}
-	var at time.Duration
+	at := g.first
 	for at < elapsed {
 		at += min(max(g.step, time.Duration(g.growth*float64(at))), maxStopStep)
 	}

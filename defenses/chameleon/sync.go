@@ -2,6 +2,7 @@ package chameleon
 
 import (
 	"encoding/binary"
+	"math"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
@@ -13,10 +14,15 @@ import (
 //	play: 1 | mirrored(1) | first slot(4) | pace(4) | path length(2) | path, a bit a slot, up is 1
 //	stop: 2
 //
+// The client says only when the needs of a sustained upload change:
+//
+//	upload: 3 | cells a second(2), or 0 when it is over
+//
 // Numbers are big-endian, and so are the path's bits.
 const (
-	messagePlay = 1
-	messageStop = 2
+	messagePlay   = 1
+	messageStop   = 2
+	messageUpload = 3
 
 	playHeader = 12
 )
@@ -95,4 +101,15 @@ func (tr trie) parsePlay(message []byte) (play, error) {
 		return play{}, scheduler.ErrBadMessage
 	}
 	return play{target: t, first: int(first), pace: pace, mirrored: message[1] == 1}, nil
+}
+
+func appendUpload(message []byte, rate float64) []byte {
+	return binary.BigEndian.AppendUint16(append(message, messageUpload), uint16(min(math.Ceil(rate), math.MaxUint16)))
+}
+
+func parseUpload(message []byte) (rate float64, err error) {
+	if len(message) != 3 || message[0] != messageUpload {
+		return 0, scheduler.ErrBadMessage
+	}
+	return float64(binary.BigEndian.Uint16(message[1:])), nil
 }

@@ -30,9 +30,9 @@ const (
 	maxTargetLength  = 2 * time.Minute
 	minTargetSlots   = 16
 	mostSlotsPerTick = 1000
-	// Tor answers every 31 cells with one, so a target with fewer up slots than
-	// that would starve a download. One with too many wastes them.
-	mostSlotsPerUp, leastSlotsPerUp = 25, 4
+	// About a tenth of a page's cells go up. A target with far fewer up slots
+	// would hold back requests, and one with far more would waste them.
+	mostSlotsPerUp, leastSlotsPerUp = 14, 5
 )
 
 // target is a list of timed slots.

@@ -2,7 +2,6 @@ package chameleon
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"time"
 
@@ -13,11 +12,13 @@ import (
 // thinned, to bound the work of grouping them.
 const leastPerTier, mostPerTier = 128, 1024
 
+// tierSpread is the factor by which a target's own rate may differ from its tier's.
+const tierSpread = 1.4
+
 // tier holds the targets that are played at one rate.
 type tier struct {
 	*candidates
-	rate   float64 // down slots a second; 0 leaves each target its own
-	spread float64 // the factor by which a target's rate may differ
+	rate float64 // down slots a second; 0 leaves each target its own
 }
 
 func newTiers(targets []*target, l ladderSettings) []tier {
@@ -35,10 +36,10 @@ func newTiers(targets []*target, l ladderSettings) []tier {
 		byDistance := slices.Clone(targets)
 		slices.SortStableFunc(byDistance, func(a, b *target) int { return cmp.Compare(distance(a), distance(b)) })
 		n := min(leastPerTier, len(targets))
-		for n < len(targets) && distance(byDistance[n]) <= math.Sqrt2 {
+		for n < len(targets) && distance(byDistance[n]) <= tierSpread {
 			n++
 		}
-		tiers[i] = tier{newCandidates(thin(byDistance[:n])), rate, l.spread}
+		tiers[i] = tier{newCandidates(thin(byDistance[:n])), rate}
 	}
 	return tiers
 }
@@ -52,11 +53,11 @@ func thin(targets []*target) []*target {
 }
 
 // pace returns how long a tick of t takes in this tier: its own time if t's rate
-// lies within the tier's spread, and otherwise what gives the tier's rate.
+// lies within tierSpread, and otherwise what gives the tier's rate.
 func (ti tier) pace(t *target) time.Duration {
 	pace := pool.Tick
 	if ti.rate > 0 {
-		if ratio := t.downRate() / ti.rate; max(ratio, 1/ratio) > ti.spread {
+		if ratio := t.downRate() / ti.rate; max(ratio, 1/ratio) > tierSpread {
 			pace = time.Duration(float64(pace) * ratio)
 		}
 	}

@@ -17,7 +17,7 @@ import (
 // targets are not among the inputs that it measures.
 const (
 	seed   = 0xC4A3E1E0
-	sites  = 250
+	sites  = 500
 	visits = 4
 )
 
