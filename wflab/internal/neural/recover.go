@@ -18,8 +18,7 @@ type RecoveryTask struct {
 	Sets               []attack.Traces // to clean; each trace is cleaned on its own
 	// Alignment labels the pairs' dummies: "lcs" (the default), "hamming" or "greedy".
 	Alignment string
-	// Decoding is "prototype", "threshold" or "best" (the default): whichever
-	// does better on held-out pairs.
+	// Decoding is "prototype" (the default) or "threshold".
 	Decoding string
 	Seed     uint64
 	Budget   attack.Budget

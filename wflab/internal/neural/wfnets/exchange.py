@@ -85,6 +85,10 @@ class Budget:
         """Scales a layer to a multiple of 8, which vector units like."""
         return max(8, round(published * (self.width or 1) / 8) * 8)
 
+    def dropout(self, published: float) -> float:
+        """A narrow network has few channels to spare."""
+        return published * min(self.width or 1, 1)
+
 
 @dataclass(frozen=True)
 class Job:

@@ -17,6 +17,7 @@ from .decode import decode
 from .model import TOKEN, Autoencoder, encode, mask_loss, windows
 from .supports import SUPPORTS, Supports
 
+DECODINGS = ("prototype", "threshold")
 WINDOW = 4096
 RECIPE = Recipe(optim.AdamW, rate=4e-3, batch=8, epochs=20, schedule=one_cycle, decay=0.01)
 
@@ -89,7 +90,7 @@ def one_of(what: str, name: str, names: Collection[str]) -> str:
 def recover(job: Job) -> Result:
     originals, defended, *sets = job.inputs
     alignment = one_of("alignment", job.params["alignment"] or "lcs", ALIGNMENTS)
-    decoding = one_of("decoding", job.params["decoding"] or "best", ("best", "prototype", "threshold"))
+    decoding = one_of("decoding", job.params["decoding"] or "prototype", DECODINGS)
     masks = list(map(ALIGNMENTS[alignment], originals, defended))
     labels, rng = np.array(job.params["labels"]), seeded(job, "split")
     train, validation = split_by_visit(labels, np.arange(len(labels)), rng)
@@ -101,11 +102,8 @@ def recover(job: Job) -> Result:
         return round(dummy_f1(found, [masks[pair] for pair in validation]), 4)
 
     settings = cleaner.train(train, lambda: score("threshold"))
-    scores = {how: score(how) for how in ("threshold", "prototype")}
-    if decoding == "best":
-        decoding = max(scores, key=scores.__getitem__)
     settings.update(alignment=alignment, decoding=decoding, length=cleaner.window, width=job.budget.width or 1)
-    settings.update({f"validation_f1_{how}": f1 for how, f1 in scores.items()}, **cleaner.device.describe())
+    settings.update({f"validation_f1_{how}": score(how) for how in DECODINGS}, **cleaner.device.describe())
     print(f"recovery: cleaning {sum(map(len, sets))} traces by {decoding}")
     outputs = [np.concatenate([np.zeros(0, bool), *(cleaner.clean(t, decoding) for t in traces)]) for traces in sets]
     return Result(settings, outputs)

@@ -34,13 +34,14 @@ def block(inputs: int, outputs: int, kernel: tuple[int, int]) -> nn.Module:
 
 def network(budget: Budget) -> nn.Module:
     a, b, c, d, e = map(budget.channels, (32, 64, 128, 256, 512))
+    light, heavy = Dropout(budget.dropout(0.1)), Dropout(budget.dropout(0.3))
     return nn.Sequential(
-        *(block(3, a, (3, 7)), pool1d(3), Dropout(0.1)),
-        *(block(a, b, (3, 7)), nn.MaxPool2d(2), Dropout(0.1)),
+        *(block(3, a, (3, 7)), pool1d(3), light),
+        *(block(a, b, (3, 7)), nn.MaxPool2d(2), light),
         Refold(b // 4),
-        *(block(b // 4, c, (1, 3)), pool1d(3), Dropout(0.3)),
-        *(block(c, d, (1, 3)), pool1d(3), Dropout(0.3)),
-        *(block(d, e, (1, 3)), pool1d(3), Dropout(0.3)),
+        *(block(b // 4, c, (1, 3)), pool1d(3), heavy),
+        *(block(c, d, (1, 3)), pool1d(3), heavy),
+        *(block(d, e, (1, 3)), pool1d(3), heavy),
         *(block(e, 128, (1, 3)), TimeAverage()),
     )
 

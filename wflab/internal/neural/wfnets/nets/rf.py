@@ -29,12 +29,13 @@ def planar(inputs: int, outputs: int) -> nn.Module:
 
 def network(classes: int, budget: Budget) -> nn.Module:
     a, b, c, d, e = map(budget.channels, (32, 64, 128, 256, 512))
+    light, heavy = Dropout(budget.dropout(0.1)), Dropout(budget.dropout(0.3))
     return nn.Sequential(
-        *(planar(1, a), planar(a, a), pool1d(3), Dropout(0.1)),
-        *(planar(a, b), planar(b, b), nn.MaxPool2d(2), Dropout(0.1)),
+        *(planar(1, a), planar(a, a), pool1d(3), light),
+        *(planar(a, b), planar(b, b), nn.MaxPool2d(2), light),
         Refold(b // 2),
-        *(normalized(conv1d(b // 2, c, 3)), normalized(conv1d(c, c, 3)), pool1d(3), Dropout(0.3)),
-        *(normalized(conv1d(c, d, 3)), normalized(conv1d(d, d, 3)), pool1d(3), Dropout(0.3)),
+        *(normalized(conv1d(b // 2, c, 3)), normalized(conv1d(c, c, 3)), pool1d(3), heavy),
+        *(normalized(conv1d(c, d, 3)), normalized(conv1d(d, d, 3)), pool1d(3), heavy),
         *(normalized(conv1d(d, e, 3)), normalized(conv1d(e, classes, 3)), TimeAverage()),
     )
 
