@@ -21,16 +21,28 @@ func newTestbedCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(newTestbedDemoCommand())
+	// A closed terminal gets the same clean stop as Ctrl-C, unless under nohup.
+	stop := func() {}
+	cmd.PersistentPreRun = func(cmd *cobra.Command, _ []string) {
+		if !signal.Ignored(syscall.SIGHUP) {
+			var ctx context.Context
+			ctx, stop = signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
+			cmd.SetContext(ctx)
+		}
+	}
+	cmd.PersistentPostRun = func(*cobra.Command, []string) { stop() }
+	cmd.AddCommand(
+		newTestbedBrowseCommand(),
+		newTestbedCollectCommand(),
+		newTestbedDemoCommand(),
+		newTestbedNodeCommand(),
+		newTestbedReplayCommand(),
+		newTestbedReportCommand(),
+	)
 	return cmd
 }
 
 func newTestbedDemoCommand() *cobra.Command {
-	var (
-		cfg     testbed.Config
-		specs   []string
-		timeout time.Duration
-	)
 	cmd := &cobra.Command{
 		Use:   "demo [-d SPEC]...",
 		Short: "Load a page through real tor with each transport of one bridge",
@@ -40,37 +52,25 @@ and demo prints the load time and the real and dummy cells each way.`,
 		Example: `  wflab testbed demo
   wflab testbed demo -d null -d "chameleon pool=my.pool"`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if cfg.Specs, err = testbed.ParseSpecs(specs); err != nil {
-				return err
-			}
-			if cfg.Proxy == "" {
-				if cfg.Proxy, err = findProxy(); err != nil {
-					return err
-				}
-			}
-			start := time.Now()
-			cfg.Progress = func(stage string) {
-				fmt.Fprintf(cmd.ErrOrStderr(), "%3.0f s  %s\n", time.Since(start).Seconds(), stage)
-			}
-			// A closed terminal gets the same clean stop as Ctrl-C.
-			ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
-			defer stop()
-			ctx, cancel := context.WithTimeout(ctx, timeout)
-			defer cancel()
-			loads, err := testbed.Demo(ctx, cfg)
-			if err != nil {
-				return err
-			}
-			fmt.Fprintln(cmd.ErrOrStderr())
-			return testbed.WriteLoads(cmd.OutOrStdout(), loads)
-		},
 	}
-	flags := cmd.Flags()
-	flags.StringArrayVarP(&specs, "defense", "d", nil, "a transport and the bridge's options for it, as a `SPEC` (default: every live transport)")
-	flags.StringVar(&cfg.Proxy, "proxy", "", "the obfs4proxy `FILE` (default: the one built or installed with wflab)")
-	flags.StringVar(&cfg.Dir, "keep", "", "keep torrc files, logs and trace logs in this new `DIR`")
-	flags.DurationVar(&timeout, "timeout", 5*time.Minute, "give up after this long")
+	bridge := addBridgeFlags(cmd, nil)
+	keep := cmd.Flags().String("keep", "", "keep torrc files, logs and trace logs in this new `DIR`")
+	timeout := cmd.Flags().Duration("timeout", 5*time.Minute, "give up after this long")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		cfg, err := bridge()
+		if err != nil {
+			return err
+		}
+		cfg.Dir = *keep
+		ctx, cancel := context.WithTimeout(cmd.Context(), *timeout)
+		defer cancel()
+		loads, err := testbed.Demo(ctx, cfg)
+		if err != nil {
+			return err
+		}
+		fmt.Fprintln(cmd.ErrOrStderr())
+		return testbed.WriteLoads(cmd.OutOrStdout(), loads)
+	}
 	return cmd
 }
 

@@ -9,16 +9,111 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
+
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/wflab/internal/tap"
+	"github.com/chameleon-pt/chameleon/wflab/internal/testbed/torrc"
 )
 
 // Client is a tor that reaches the network through one transport.
 type Client struct {
-	Spec       Spec
-	Socks      netip.AddrPort
-	BridgeLine string
+	Spec  Spec
+	Socks netip.AddrPort
 
-	tor *process
+	network *Network
+	config  torrc.Client
+	tor     *process
+	tap     *tap.Tap // if the network has a link
+}
+
+// startClient gives a client the bridge line, and nothing else of the bridge.
+func (n *Network) startClient(ctx context.Context, o offer, folder string, socksPort uint16) (*Client, error) {
+	c := &Client{network: n, Socks: netip.AddrPortFrom(loopback(), socksPort), config: torrc.Client{
+		Node:      torrc.Node{Nickname: "client", Address: loopback(), DataDir: filepath.Join(n.dir, folder)},
+		SocksPort: socksPort,
+		Proxy:     []string{n.proxy, "-enableLogging", "-logLevel=INFO", "-traceLog"},
+	}}
+	if err := c.use(o); err != nil {
+		return nil, err
+	}
+	text, err := n.layout.Client(c.config)
+	if err != nil {
+		return nil, err
+	}
+	if c.tor, err = n.launch(c.config.DataDir, text); err != nil {
+		return nil, err
+	}
+	if err := c.tor.awaitBootstrap(ctx); err != nil {
+		return nil, err
+	}
+	c.config.Settled = true
+	return c, c.reload(ctx)
+}
+
+// use takes an offer's line, with a tap's address in it if there is a link.
+func (c *Client) use(o offer) error {
+	c.Spec, c.config.BridgeLine = o.Spec, o.Line
+	n := c.network
+	if n.cfg.Link == nil {
+		return nil
+	}
+	words := append(strings.Fields(o.Line), "", "")
+	bridge, err := netip.ParseAddrPort(words[1])
+	if err != nil {
+		return fmt.Errorf("the bridge line's address: %w", err)
+	}
+	if c.tap, err = tap.Listen(bridge, *n.cfg.Link); err != nil {
+		return err
+	}
+	c.config.BridgeLine = strings.Replace(o.Line, words[1], c.tap.Addr().String(), 1)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.taps = append(n.taps, c.tap)
+	return nil
+}
+
+func (c *Client) reload(ctx context.Context) error {
+	text, err := c.network.layout.Client(c.config)
+	if err != nil {
+		return err
+	}
+	return c.tor.reload(ctx, text)
+}
+
+// Switch moves the client to another transport of the bridge, as a user would:
+// it edits the torrc and has tor reload it.
+func (c *Client) Switch(ctx context.Context, transport string) error {
+	o, err := c.network.offer(transport)
+	if err == nil {
+		err = c.use(o)
+	}
+	if err != nil {
+		return err
+	}
+	c.config.Settled = false // tor asks the bridge for its descriptor again
+	return c.reload(ctx)
+}
+
+func (n *Network) offer(transport string) (offer, error) {
+	var names []string
+	for _, o := range n.offers {
+		if names = append(names, o.Transport); o.Transport == transport {
+			return o, nil
+		}
+	}
+	return offer{}, options.UnknownName("transport", transport, names)
+}
+
+// awaitOrigin returns once the client has a circuit that reaches the origin.
+func (c *Client) awaitOrigin(ctx context.Context, origin string) error {
+	return c.tor.await(ctx, "a circuit to the origin", func() (bool, error) {
+		attempt, cancel := context.WithTimeout(ctx, 20*time.Second)
+		defer cancel()
+		_, err := c.Fetch(attempt, "http://"+origin+emptyPath)
+		return err == nil, nil
+	})
 }
 
 // TraceLog returns the path of the file in which the proxy records its frames.

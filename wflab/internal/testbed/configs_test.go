@@ -83,7 +83,7 @@ func checkTransportLine(words []string) error {
 
 func TestTorReadsAwkwardTextAsItWasGiven(t *testing.T) {
 	needTor(t)
-	n := Network{dir: t.TempDir()}
+	n := Network{dir: t.TempDir(), address: loopback()}
 	id := strings.Repeat("A", 40)
 	layout := torrc.Network{Authorities: []torrc.Authority{{Relay: n.relay("a", 1), DirPort: 2, V3Identity: id, Fingerprint: id}}}
 	text, err := layout.Bridge(torrc.Bridge{

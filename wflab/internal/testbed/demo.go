@@ -33,7 +33,7 @@ type Load struct {
 // Demo starts a network, loads the origin's page through every transport at
 // once, checks that it arrives unchanged, and stops the network.
 func Demo(ctx context.Context, cfg Config) (loads []Load, err error) {
-	site, err := startOrigin()
+	site, err := startOrigin(loopback(), Site{})
 	if err != nil {
 		return nil, err
 	}
@@ -59,11 +59,7 @@ func Demo(ctx context.Context, cfg Config) (loads []Load, err error) {
 func load(ctx context.Context, c *Client, site *origin) (Load, error) {
 	result := Load{Spec: c.Spec}
 	// With a circuit to the origin in place, the time is the page's alone.
-	err := c.tor.await(ctx, "a circuit to the origin", func() (bool, error) {
-		_, err := c.Fetch(ctx, site.url+"/empty")
-		return err == nil, nil
-	})
-	if err != nil {
+	if err := c.awaitOrigin(ctx, site.address); err != nil {
 		return result, err
 	}
 	silentBefore, err := c.awaitSilence(ctx, quietTime, silenceLimit)
@@ -72,7 +68,7 @@ func load(ctx context.Context, c *Client, site *origin) (Load, error) {
 	}
 
 	start := time.Now()
-	page, err := c.Fetch(ctx, site.url+"/page")
+	page, err := c.Fetch(ctx, "http://"+site.address+demoPath)
 	result.Time = time.Since(start)
 	if err != nil {
 		return result, c.tor.explain(fmt.Errorf("loading the page: %w", err))

@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/child"
 	"github.com/chameleon-pt/chameleon/wflab/internal/testbed/torrc"
 )
 
@@ -46,7 +47,7 @@ func makeAuthorityKeys(ctx context.Context, a *torrc.Authority) error {
 func identityFrom(ctx context.Context, path, program string, arguments ...string) (string, error) {
 	cmd := exec.CommandContext(ctx, program, arguments...)
 	cmd.Stdin = strings.NewReader("testbed\n") // tor-gencert's passphrase
-	isolate(cmd)
+	child.Isolate(cmd)
 	if output, err := cmd.CombinedOutput(); err != nil {
 		if ctx.Err() != nil {
 			return "", ctx.Err()

@@ -1,6 +1,6 @@
-// Package testbed runs a private Tor network on loopback: three authorities
-// that are also exits, one bridge, and a client for each of its transports.
-// No part of it can reach the public network.
+// Package testbed runs a private Tor network: three authorities that are also
+// exits, one bridge, and clients for its transports. It runs on loopback, or
+// with a node in each container. No part of it can reach the public network.
 package testbed
 
 import (
@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/testbed/torrc"
 )
 
@@ -28,6 +29,10 @@ var runningExit = regexp.MustCompile(`(?m)^s .*\bExit\b.*\bRunning\b`)
 type Config struct {
 	Proxy string // the path of obfs4proxy
 	Specs []Spec
+	// Link, if set, puts a tap between each client and the bridge.
+	Link *tap.Link
+	// Copies is the number of clients for each transport; at least one.
+	Copies int
 	// Dir, if set, is a new or empty folder for torrc files, keys and logs,
 	// which outlives the network.
 	Dir string
@@ -43,18 +48,31 @@ type Network struct {
 	scratch string // removed by Close
 	dir     string
 	proxy   string
+	address netip.Addr // of the nodes that this process runs
 	layout  torrc.Network
+	offers  []offer
 
 	mu        sync.Mutex
 	processes []*process
+	taps      []*tap.Tap
+}
+
+// offer is a transport of the bridge, with its bridge line.
+type offer struct {
+	Spec
+	Line string
+}
+
+func newNetwork(cfg Config, address netip.Addr) *Network {
+	if cfg.Progress == nil {
+		cfg.Progress = func(string) {}
+	}
+	return &Network{cfg: cfg, address: address}
 }
 
 // Start returns once every client has bootstrapped. ctx bounds only that.
 func Start(ctx context.Context, cfg Config) (*Network, error) {
-	if cfg.Progress == nil {
-		cfg.Progress = func(string) {}
-	}
-	n := &Network{cfg: cfg}
+	n := newNetwork(cfg, loopback())
 	if err := n.start(ctx); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -68,7 +86,10 @@ func (n *Network) Close() error {
 	for _, p := range n.processes {
 		p.stop()
 	}
-	n.processes = nil
+	for _, t := range n.taps {
+		t.Close()
+	}
+	n.processes, n.taps = nil, nil
 	return os.RemoveAll(n.scratch)
 }
 
@@ -81,12 +102,11 @@ func (n *Network) start(ctx context.Context) error {
 		return err
 	}
 	n.cfg.Progress("Starting the bridge")
-	bridge, err := n.startBridge(ctx)
-	if err != nil {
+	if _, err := n.startBridge(ctx, n.address); err != nil {
 		return err
 	}
 	n.cfg.Progress("Bootstrapping a client for each transport")
-	return n.startClients(ctx, bridge)
+	return n.startClients(ctx)
 }
 
 func (n *Network) prepare() error {
@@ -131,7 +151,7 @@ func makeEmptyDir(dir string) (string, error) {
 func (n *Network) resolvConf() string { return filepath.Join(n.dir, "resolv.conf") }
 
 func (n *Network) node(nickname, folder string) torrc.Node {
-	return torrc.Node{Nickname: nickname, Address: loopback(), DataDir: filepath.Join(n.dir, folder)}
+	return torrc.Node{Nickname: nickname, Address: n.address, DataDir: filepath.Join(n.dir, folder)}
 }
 
 func (n *Network) relay(name string, orPort uint16) torrc.Relay {
@@ -158,7 +178,7 @@ func (n *Network) startAuthorities(ctx context.Context) error {
 	var keys errgroup.Group
 	for i := range n.layout.Authorities {
 		a := &n.layout.Authorities[i]
-		a.Relay, a.DirPort = n.relay(fmt.Sprint("authority", i+1), ports[2*i]), ports[2*i+1]
+		a.Relay, a.DirPort = n.relay(authorityName(i), ports[2*i]), ports[2*i+1]
 		keys.Go(func() error { return makeAuthorityKeys(ctx, a) })
 	}
 	if err := keys.Wait(); err != nil {
@@ -167,28 +187,37 @@ func (n *Network) startAuthorities(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for _, a := range n.layout.Authorities {
 		group.Go(func() error {
-			text, err := n.layout.Authority(a)
-			if err != nil {
-				return err
-			}
-			p, err := n.launch(a.DataDir, text)
-			if err != nil {
-				return err
-			}
-			return p.await(ctx, "a consensus", func() (bool, error) {
-				return len(runningExit.FindAllString(p.read("cached-microdesc-consensus"), -1)) == authorityCount, nil
-			})
+			_, err := n.startAuthority(ctx, a)
+			return err
 		})
 	}
 	return group.Wait()
 }
 
-func (n *Network) startBridge(ctx context.Context) (*process, error) {
+func authorityName(i int) string { return fmt.Sprint("authority", i+1) }
+
+func (n *Network) startAuthority(ctx context.Context, a torrc.Authority) (*process, error) {
+	text, err := n.layout.Authority(a)
+	if err != nil {
+		return nil, err
+	}
+	p, err := n.launch(a.DataDir, text)
+	if err != nil {
+		return nil, err
+	}
+	return p, p.await(ctx, "a consensus", func() (bool, error) {
+		return len(runningExit.FindAllString(p.read("cached-microdesc-consensus"), -1)) == authorityCount, nil
+	})
+}
+
+// startBridge returns once the bridge has bootstrapped, and n.offers is known.
+// Its transports listen on entrance.
+func (n *Network) startBridge(ctx context.Context, entrance netip.Addr) (*process, error) {
 	ports, err := freePorts(1 + len(n.cfg.Specs))
 	if err != nil {
 		return nil, err
 	}
-	bridge := torrc.Bridge{Relay: n.relay("bridge", ports[0]), Proxy: []string{n.proxy, "-enableLogging", "-logLevel=INFO"}}
+	bridge := torrc.Bridge{Relay: n.relay("bridge", ports[0]), Entrance: entrance, Proxy: []string{n.proxy, "-enableLogging", "-logLevel=INFO"}}
 	for i, spec := range n.cfg.Specs {
 		bridge.Offers = append(bridge.Offers, torrc.Offer{Transport: spec.Transport, Args: spec.Args, Port: ports[1+i]})
 	}
@@ -197,48 +226,39 @@ func (n *Network) startBridge(ctx context.Context) (*process, error) {
 		return nil, err
 	}
 	p, err := n.launch(bridge.DataDir, text)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		err = p.awaitBootstrap(ctx)
 	}
-	return p, p.awaitBootstrap(ctx)
+	for i := 0; i < len(n.cfg.Specs) && err == nil; i++ {
+		o := offer{Spec: n.cfg.Specs[i]}
+		err = p.await(ctx, "the bridge line of "+o.Transport, func() (bool, error) {
+			_, line, _ := strings.Cut(p.read("pt_state", o.Transport+"_bridgeline.txt"), "\nBridge ")
+			o.Line = strings.TrimSpace(line)
+			return line != "" && !strings.Contains(line, "<FINGERPRINT>"), nil
+		})
+		n.offers = append(n.offers, o)
+	}
+	return p, err
 }
 
-func (n *Network) startClients(ctx context.Context, bridge *process) error {
-	ports, err := freePorts(len(n.cfg.Specs))
+func (n *Network) startClients(ctx context.Context) error {
+	copies := max(1, n.cfg.Copies)
+	ports, err := freePorts(copies * len(n.offers))
 	if err != nil {
 		return err
 	}
+	n.Clients = make([]*Client, len(ports))
 	group, ctx := errgroup.WithContext(ctx)
-	for i, spec := range n.cfg.Specs {
-		client := &Client{Spec: spec, Socks: netip.AddrPortFrom(loopback(), ports[i])}
-		n.Clients = append(n.Clients, client)
-		group.Go(func() error { return n.startClient(ctx, bridge, client, fmt.Sprint("client", i+1)) })
+	for i, port := range ports {
+		o := n.offers[i/copies]
+		folder := "client-" + o.Transport
+		if copies > 1 {
+			folder += fmt.Sprint("-", i%copies+1)
+		}
+		group.Go(func() (err error) {
+			n.Clients[i], err = n.startClient(ctx, o, folder, port)
+			return err
+		})
 	}
 	return group.Wait()
-}
-
-// startClient gives the client the bridge line, and nothing else of the bridge.
-func (n *Network) startClient(ctx context.Context, bridge *process, c *Client, nickname string) error {
-	err := bridge.await(ctx, "the bridge line of "+c.Spec.Transport, func() (bool, error) {
-		_, line, _ := strings.Cut(bridge.read("pt_state", c.Spec.Transport+"_bridgeline.txt"), "\nBridge ")
-		c.BridgeLine = strings.TrimSpace(line)
-		return line != "" && !strings.Contains(line, "<FINGERPRINT>"), nil
-	})
-	if err != nil {
-		return err
-	}
-	node := n.node(nickname, "client-"+c.Spec.Transport)
-	text, err := n.layout.Client(torrc.Client{
-		Node:       node,
-		SocksPort:  c.Socks.Port(),
-		Proxy:      []string{n.proxy, "-enableLogging", "-logLevel=INFO", "-traceLog"},
-		BridgeLine: c.BridgeLine,
-	})
-	if err != nil {
-		return err
-	}
-	if c.tor, err = n.launch(node.DataDir, text); err != nil {
-		return err
-	}
-	return c.tor.awaitBootstrap(ctx)
 }

@@ -8,7 +8,10 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/child"
 )
 
 const pollInterval = 100 * time.Millisecond
@@ -49,7 +52,7 @@ func startTor(dir, torrc string) (*process, error) {
 	arguments = append(arguments, "__OwningControllerProcess", strconv.Itoa(os.Getpid()))
 	p := &process{dir: dir, cmd: exec.Command("tor", arguments...), exited: make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr = log, log
-	isolate(p.cmd)
+	child.Isolate(p.cmd)
 	if err := p.cmd.Start(); err != nil {
 		return nil, err
 	}
@@ -65,9 +68,22 @@ func (p *process) stop() {
 	select {
 	case <-p.exited:
 	default:
-		kill(p.cmd)
+		child.Kill(p.cmd)
 		<-p.exited
 	}
+}
+
+// reload replaces the torrc, and returns once tor has read it.
+func (p *process) reload(ctx context.Context, torrc string) error {
+	reads := func() int { return strings.Count(p.read("tor.log"), "Read configuration file") }
+	before := reads()
+	if _, err := torArguments(p.dir, torrc); err != nil {
+		return err
+	}
+	if err := p.cmd.Process.Signal(syscall.SIGHUP); err != nil {
+		return err
+	}
+	return p.await(ctx, "the reload", func() (bool, error) { return reads() > before, nil })
 }
 
 // read returns a file of the data directory, or "" if it is not there yet.

@@ -4,8 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/transports"
 )
 
@@ -13,6 +15,23 @@ import (
 type Spec struct {
 	Transport string
 	Args      options.Args
+}
+
+func (s Spec) String() string { return strings.TrimSpace(s.Transport + " " + s.Args.String()) }
+
+// Quiet returns how long after the last traffic the defense stops. It reads
+// the files that the options name, and so finds their faults early.
+func (s Spec) Quiet() (time.Duration, error) {
+	d, err := defenses.Lookup(s.Transport)
+	if err != nil {
+		return 0, fmt.Errorf("%s has no cells to record; use null for undefended visits", s.Transport)
+	}
+	configured, err := d.Configure(s.Args)
+	if err != nil {
+		return 0, fmt.Errorf("%s: %w", s.Transport, err)
+	}
+	plan, err := configured.Plan()
+	return plan.Quiet, err
 }
 
 // ParseSpecs checks texts such as "chameleon pool=my.pool". No text stands for

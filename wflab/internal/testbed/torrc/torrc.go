@@ -3,6 +3,7 @@
 package torrc
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -43,6 +44,8 @@ type Bridge struct {
 	Relay
 	Proxy  []string // the program and its flags
 	Offers []Offer
+	// Entrance, if set, is where the transports listen in place of Address.
+	Entrance netip.Addr
 }
 
 // Offer is one transport of a bridge.
@@ -57,10 +60,11 @@ type Client struct {
 	Node
 	SocksPort uint16
 	Proxy     []string // the program and its flags
-	// Transports are those the proxy is asked for; by default, the line's.
-	Transports []string
 	// BridgeLine is what follows the word Bridge.
 	BridgeLine string
+	// Settled is for a client that has bootstrapped. It fetches no more
+	// consensuses, which come every 20 s here and would land in every visit.
+	Settled bool
 }
 
 // Network is a Tor network, which its authorities define.
@@ -103,9 +107,10 @@ func (n Network) Bridge(b Bridge) (string, error) {
 	f := n.relay(b.Relay)
 	f.fixed("BridgeRelay 1", "PublishServerDescriptor 0", "ExitRelay 0", "ExtORPort auto")
 	var names []string
+	entrance := cmp.Or(b.Entrance, b.Address)
 	for _, offer := range b.Offers {
 		names = append(names, offer.Transport)
-		f.setWords("ServerTransportListenAddr", offer.Transport, netip.AddrPortFrom(b.Address, offer.Port).String())
+		f.setWords("ServerTransportListenAddr", offer.Transport, netip.AddrPortFrom(entrance, offer.Port).String())
 		words := []string{offer.Transport}
 		for _, key := range offer.Args.Keys() {
 			words = append(words, key+"="+offer.Args[key])
@@ -121,16 +126,16 @@ func (n Network) Bridge(b Bridge) (string, error) {
 // Client returns a client's torrc.
 func (n Network) Client(c Client) (string, error) {
 	f := n.node(c.Node)
-	names := strings.Join(c.Transports, ",")
-	if names == "" {
-		names, _, _ = strings.Cut(c.BridgeLine, " ")
-	}
+	transport, _, _ := strings.Cut(c.BridgeLine, " ")
 	f.set("SocksPort", netip.AddrPortFrom(c.Address, c.SocksPort))
 	f.fixed("UseBridges 1")
 	// The link must fall quiet between visits. A testing client would build
 	// circuits to time them, and fetch the bridge's descriptor every 10 s.
 	f.fixed("LearnCircuitBuildTimeout 0", "TestingBridgeDownloadInitialDelay 10800")
-	f.setWords("ClientTransportPlugin", append([]string{names, "exec"}, c.Proxy...)...)
+	if c.Settled {
+		f.fixed("FetchServerDescriptors 0")
+	}
+	f.setWords("ClientTransportPlugin", append([]string{transport, "exec"}, c.Proxy...)...)
 	f.set("Bridge", c.BridgeLine)
 	return f.finish()
 }
@@ -146,20 +151,32 @@ func (n Network) relay(r Relay) *file {
 
 // node pins a tor to the network's own authorities.
 func (n Network) node(node Node) *file {
+	f := n.pinned()
+	if !node.Address.Is4() || node.Address.IsUnspecified() {
+		f.fail("%s needs an IPv4 address", node.Nickname)
+	}
+	f.setWords("Nickname", node.Nickname)
+	f.set("DataDirectory", node.DataDir)
+	f.set("OutboundBindAddress", node.Address)
+	return f
+}
+
+// Defaults returns a defaults file that pins any other torrc to this network.
+func (n Network) Defaults() (string, error) {
+	f := n.pinned()
+	f.fixed("AssumeReachable 1")
+	return f.finish()
+}
+
+func (n Network) pinned() *file {
 	f := new(file)
 	if len(n.Authorities) == 0 {
 		f.fail("a network needs authorities of its own")
-	}
-	if !node.Address.Is4() || node.Address.IsUnspecified() {
-		f.fail("%s needs an IPv4 address", node.Nickname)
 	}
 	f.fixed("TestingTorNetwork 1", "UseDefaultFallbackDirs 0", "Log notice stdout")
 	for _, a := range n.Authorities {
 		f.setWords("DirAuthority", a.Nickname, fmt.Sprintf("orport=%d", a.ORPort), "no-v2", "v3ident="+a.V3Identity,
 			netip.AddrPortFrom(a.Address, a.DirPort).String(), a.Fingerprint)
 	}
-	f.setWords("Nickname", node.Nickname)
-	f.set("DataDirectory", node.DataDir)
-	f.set("OutboundBindAddress", node.Address)
 	return f
 }

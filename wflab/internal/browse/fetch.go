@@ -1,0 +1,39 @@
+package browse
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"time"
+)
+
+// Fetcher loads a page's own file, and nothing that it refers to.
+type Fetcher struct{}
+
+// Load implements Loader.
+func (Fetcher) Load(ctx context.Context, proxyURL, page string, ready func() error) (time.Duration, error) {
+	gateway, err := url.Parse(proxyURL)
+	if err != nil {
+		return 0, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, page, nil)
+	if err != nil {
+		return 0, err
+	}
+	if err := ready(); err != nil {
+		return 0, err
+	}
+	start := time.Now()
+	response, err := (&http.Transport{Proxy: http.ProxyURL(gateway), DisableKeepAlives: true}).RoundTrip(request)
+	if err != nil {
+		return 0, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return 0, fmt.Errorf("HTTP status %d", response.StatusCode)
+	}
+	_, err = io.Copy(io.Discard, response.Body)
+	return time.Since(start), err
+}

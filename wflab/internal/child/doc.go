@@ -1,0 +1,2 @@
+// Package child ties a program, and all that it starts, to this process.
+package child

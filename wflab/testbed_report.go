@@ -1,0 +1,217 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/kfp"
+	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
+	"github.com/chameleon-pt/chameleon/wflab/internal/neural"
+	"github.com/chameleon-pt/chameleon/wflab/internal/recording"
+	"github.com/chameleon-pt/chameleon/wflab/internal/replay"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+)
+
+// reportFlags are those of a command that records visits, then reports on them.
+type reportFlags struct {
+	attacks []string
+	lab     labFlags
+}
+
+func addReportFlags(cmd *cobra.Command) *reportFlags {
+	f := &reportFlags{}
+	cmd.Flags().StringSliceVarP(&f.attacks, "attack", "a", []string{kfp.New().Name()}, "`name` of an attack; wflab testbed report has more settings")
+	return f
+}
+
+func (f *reportFlags) plan() experiment.Plan {
+	return experiment.Plan{Protocol: experiment.DefaultProtocol(), Attacks: f.attacks}
+}
+
+// check finds a fault in the attacks before the visits are made.
+func (f *reportFlags) check(cmd *cobra.Command) error {
+	if err := newLab(cmd).Check(f.plan()); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(f.attacks, func(name string) bool { return name != kfp.New().Name() }) {
+		return neural.Available(cmd.Context())
+	}
+	return nil
+}
+
+func newTestbedReportCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "report DIR [-a NAME]...",
+		Short:   "Attack a recording, and write its report into it",
+		Example: `  wflab testbed report live -a kfp -a tamnet`,
+		Args:    cobra.ExactArgs(1),
+	}
+	plan := addAttackFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		f := reportFlags{attacks: plan().Attacks}
+		if err := f.check(cmd); err != nil {
+			return err
+		}
+		return f.write(cmd, args, args[0], plan())
+	}
+	return cmd
+}
+
+// isControl reports whether the others are measured against a part.
+func isControl(p *recording.Part) bool {
+	if p.Workload == recording.Replay {
+		return p.Defense() == recording.Input
+	}
+	return p.Defense() == "null"
+}
+
+// recordedPart is a part that has been opened.
+type recordedPart struct {
+	*recording.Part
+	experiment.Data
+	visits []recording.Visit
+}
+
+func openPart(part *recording.Part) (p recordedPart, err error) {
+	p.Part, p.PageLoad = part, map[string]time.Duration{}
+	if p.Set, err = dataset.Open(part.Traces(), dataset.Options{}); err != nil {
+		return p, err
+	}
+	for _, e := range p.Set.Entries {
+		v, err := part.Visit(e.Name)
+		if err != nil {
+			return p, errors.Join(err, p.Set.Close())
+		}
+		p.visits, p.PageLoad[e.Name] = append(p.visits, v), v.LoadTime
+	}
+	return p, nil
+}
+
+// write attacks the recording in dir. Where its link is known, each defense has
+// a simulated row too.
+func (f *reportFlags) write(cmd *cobra.Command, args []string, dir string, plan experiment.Plan) error {
+	parts, err := recording.List(dir)
+	if err != nil {
+		return err
+	}
+	at := slices.IndexFunc(parts, isControl)
+	if at < 0 {
+		return fmt.Errorf("%s is not a recording with undefended visits: record null there too", dir)
+	}
+	control, err := openPart(parts[at])
+	if err != nil {
+		return err
+	}
+	defer control.Set.Close()
+	lab, live := newLab(cmd), map[string]recordedPart{}
+	var notes []string
+	for _, part := range slices.Delete(parts, at, at+1) {
+		p, err := openPart(part)
+		if err != nil {
+			return err
+		}
+		defer p.Set.Close()
+		label := p.Spec + ", live"
+		live[label] = p
+		plan.Recorded = append(plan.Recorded, experiment.Recorded{Label: label, Defense: p.Defense(), Data: p.Data})
+		if p.Link == nil || p.Defense() == "null" {
+			continue
+		}
+		simulated := plan
+		simulated.Defenses = []string{p.Spec}
+		if err := lab.Check(simulated); err != nil { // its pool may be gone
+			notes = append(notes, fmt.Sprintf("%s has no simulated row: %v", p.Defense(), err))
+			continue
+		}
+		plan.Defenses, plan.Network = append(plan.Defenses, p.Spec), replay.Network(*p.Link, p.RoundTrip)
+	}
+
+	release, err := f.lab.openCache(lab)
+	if err != nil {
+		return err
+	}
+	defer release()
+	run, err := lab.Run(cmd.Context(), control.Data, plan)
+	if err != nil {
+		return err
+	}
+	arrangeRows(&run, control, live)
+	run.Notes = slices.Concat(run.Notes, notes, describeRecording(control, live))
+	about := results.Data{Name: filepath.Base(dir)}
+	if about.Hash, err = control.Set.Hash(cmd.Context()); err != nil {
+		return err
+	}
+	all := results.Results{Title: "Defenses compared live", Version: version, Command: commandLine(cmd, args), Data: about, Runs: []results.Run{run}}
+	if err := report.Write(dir, all); err != nil {
+		return err
+	}
+	fmt.Fprintf(cmd.OutOrStdout(), "\n%s\nWrote %s, and the results beside it.\n", report.Text(run), filepath.Join(dir, "report.html"))
+	return nil
+}
+
+// arrangeRows puts each live row beside its simulated one. A live row's time
+// overhead is that of its load times: its last real cell may be a keep-alive.
+func arrangeRows(run *results.Run, control recordedPart, live map[string]recordedPart) {
+	rows := run.Rows[1:]
+	for i := range rows {
+		p, isLive := live[rows[i].Label]
+		if !isLive {
+			rows[i].Label += ", simulated"
+			continue
+		}
+		var added, original []float64
+		for _, e := range p.Set.Entries {
+			if undefended, paired := control.PageLoad[e.Name]; paired {
+				added, original = append(added, (p.PageLoad[e.Name]-undefended).Seconds()), append(original, undefended.Seconds())
+			}
+		}
+		rows[i].Cost.Time = metrics.Ratio(added, original)
+	}
+	slices.SortStableFunc(rows, func(a, b results.Row) int { return strings.Compare(a.Label, b.Label) })
+}
+
+// describeRecording says how the visits were made, and how busy the machine was.
+func describeRecording(control recordedPart, live map[string]recordedPart) []string {
+	notes := []string{map[string]string{
+		recording.Replay:  "Live rows were played through the real proxies in closed loop. Their page-load time runs to the last real cell.",
+		recording.Browser: "Chromium made the live visits through tor; the control went through null. Their page-load time runs to the load event.",
+		recording.Fetch:   "A plain HTTP client made the live visits through tor, one file each; the control went through null.",
+	}[control.Workload] + " A live row's time overhead is that of its page-load times."}
+
+	var visits []recording.Visit
+	if control.Workload != recording.Replay {
+		visits = slices.Clone(control.visits)
+	}
+	for _, p := range live {
+		visits = append(visits, p.visits...)
+	}
+	if len(visits) == 0 {
+		return notes
+	}
+	spread := func(of func(recording.Visit) float64) string {
+		var values []float64
+		for _, v := range visits {
+			values = append(values, of(v))
+		}
+		slices.Sort(values)
+		return fmt.Sprintf("%.1f / %.1f", values[len(values)/2], values[len(values)*95/100])
+	}
+	machine := "The machine, as median / 95th percentile over the visits: load average " + spread(func(v recording.Visit) float64 { return v.LoadAverage })
+	if control.Link != nil {
+		notes = append(notes, fmt.Sprintf("The live link had %v.", control.Link))
+		machine += "; tap late by " + spread(func(v recording.Visit) float64 { return 1e3 * v.TapLate.Seconds() }) + " ms"
+	}
+	if control.Workload == recording.Replay {
+		machine += "; replayer late by " + spread(func(v recording.Visit) float64 { return 1e3 * v.Late.Seconds() }) + " ms"
+	}
+	return append(notes, machine+".")
+}
