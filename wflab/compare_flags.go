@@ -20,7 +20,7 @@ func addAttackFlags(cmd *cobra.Command) func() experiment.Plan {
 	for _, a := range attacks() {
 		names = append(names, a.Name())
 	}
-	flags.StringSliceVarP(&p.Attacks, "attack", "a", names[:1], "`name` of an attack: "+strings.Join(names, ", "))
+	flags.StringSliceVarP(&p.Attacks, "attack", "a", names[:1], "`name` of an attack, which may add its own budget, as in \"rf width=0.5\": "+strings.Join(names, ", "))
 	flags.Uint64Var(&p.Seed, "seed", p.Seed, "seed of all randomness")
 	flags.IntVar(&p.MinCells, "min-cells", p.MinCells, "leave out traces with fewer real cells, such as failed loads")
 	train, test := visitRange{last: math.MaxInt}, visitRange{last: math.MaxInt}

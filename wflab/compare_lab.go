@@ -6,10 +6,10 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/chameleon-pt/chameleon/common/atomicfile"
 	"github.com/chameleon-pt/chameleon/common/pageload"
 	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
@@ -69,7 +69,7 @@ func (f *labFlags) run(cmd *cobra.Command, args []string, title string, plans []
 		if err := lab.Check(plan); err != nil {
 			return err
 		}
-		needsPython = needsPython || len(plan.Recover) > 0 || slices.ContainsFunc(plan.Attacks, func(name string) bool { return name != kfp.New().Name() })
+		needsPython = needsPython || len(plan.Recover) > 0 || slices.ContainsFunc(plan.Attacks, func(name string) bool { return strings.Fields(name)[0] != kfp.New().Name() })
 	}
 	if needsPython {
 		if err := neural.Available(ctx); err != nil {
@@ -115,7 +115,7 @@ func (f *labFlags) run(cmd *cobra.Command, args []string, title string, plans []
 		fmt.Fprintf(out, "\nWrote %s, and the results beside it.\n", filepath.Join(f.output, "report.html"))
 	}
 	if f.markdown != "" {
-		return atomicfile.Write(f.markdown, report.Markdown(all), 0o644)
+		return report.WritePage(f.markdown, all)
 	}
 	return nil
 }

@@ -65,6 +65,9 @@ func (l *Lab) Run(ctx context.Context, data Data, plan Plan) (results.Run, error
 	r.result = results.Run{Name: plan.Name, About: plan.About, Protocol: plan.Protocol}
 	for _, a := range attacks {
 		r.result.Attacks = append(r.result.Attacks, a.Name())
+		if b, ok := a.(budgeted); ok {
+			r.notef("%s has a budget of its own: %s.", a.Name(), b.given)
+		}
 	}
 	store, err := spool.New(string(l.Cache))
 	if err != nil {

@@ -15,6 +15,9 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
+// The most that a budget may ask for.
+const maxLength, maxWidth, maxRounds = 1_000_000, 8, 10_000
+
 // Plan is one run: every attack against the control and every defense.
 type Plan struct {
 	Name, About string
@@ -48,14 +51,26 @@ func (l *Lab) resolve(plan Plan) (attacks []attack.Attack, settings []setting, e
 	for _, a := range l.Attacks {
 		names = append(names, a.Name())
 	}
-	for i, name := range plan.Attacks {
+	for i, spec := range plan.Attacks {
+		if slices.Contains(plan.Attacks[:i], spec) {
+			continue
+		}
+		name, args, err := cutSpec(spec)
+		if err != nil {
+			return nil, nil, fmt.Errorf("--attack: %w", err)
+		}
 		at := slices.Index(names, name)
 		if at < 0 {
 			return nil, nil, options.UnknownName("attack", name, names)
 		}
-		if !slices.Contains(plan.Attacks[:i], name) {
-			attacks = append(attacks, l.Attacks[at])
+		if slices.ContainsFunc(attacks, func(a attack.Attack) bool { return a.Name() == name }) {
+			return nil, nil, fmt.Errorf("--attack: %s is given two budgets", name)
 		}
+		a, err := withBudget(l.Attacks[at], args)
+		if err != nil {
+			return nil, nil, err
+		}
+		attacks = append(attacks, a)
 	}
 	if len(attacks) == 0 {
 		return nil, nil, errors.New("--attack: name at least one")
@@ -86,14 +101,14 @@ func checkProtocol(p results.Protocol) error {
 		return errors.New("--paired must be above 0 and at most 1")
 	case p.TrainUndefended && slices.Max(p.Copies) > 1:
 		return errors.New("--copies are defended training traces, so they cannot go with --train-undefended")
-	case b.Length < 0 || b.Length > 1_000_000:
-		return errors.New("--length must lie between 0 and 1000000")
-	case !(b.Width >= 0 && b.Width <= 8):
-		return errors.New("--width must lie between 0 and 8")
-	case !within([]int{b.Epochs}, 0, 10_000):
-		return errors.New("--epochs must lie between 0 and 10000")
-	case !within([]int{b.Trees}, 0, 10_000):
-		return errors.New("--trees must lie between 0 and 10000")
+	case b.Length < 0 || b.Length > maxLength:
+		return fmt.Errorf("--length must lie between 0 and %d", maxLength)
+	case !(b.Width >= 0 && b.Width <= maxWidth):
+		return fmt.Errorf("--width must lie between 0 and %d", maxWidth)
+	case !within([]int{b.Epochs}, 0, maxRounds):
+		return fmt.Errorf("--epochs must lie between 0 and %d", maxRounds)
+	case !within([]int{b.Trees}, 0, maxRounds):
+		return fmt.Errorf("--trees must lie between 0 and %d", maxRounds)
 	}
 	for _, spec := range p.Recover {
 		if _, err := parseRecovery(spec); err != nil {

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"net/url"
 	"strings"
 	"text/tabwriter"
 	"unicode"
@@ -34,7 +35,10 @@ func Text(run results.Run) string {
 }
 
 // Markdown returns a whole page of the tables.
-func Markdown(r results.Results) []byte {
+func Markdown(r results.Results) []byte { return markdown(r, nil) }
+
+// markdown shows the images, by the index of their run, after its tables.
+func markdown(r results.Results, images map[int]string) []byte {
 	var b strings.Builder
 	paragraph := func(prefix, text string) {
 		if text != "" {
@@ -43,7 +47,7 @@ func Markdown(r results.Results) []byte {
 	}
 	paragraph("# ", r.Title)
 	paragraph("", r.Data.Note)
-	for _, run := range r.Runs {
+	for i, run := range r.Runs {
 		paragraph("## ", run.Name)
 		paragraph("", run.About)
 		paragraph("", setting(run))
@@ -54,6 +58,9 @@ func Markdown(r results.Results) []byte {
 			}
 			b.WriteString("\n")
 			paragraph("", t.Caption)
+		}
+		if name, ok := images[i]; ok {
+			fmt.Fprintf(&b, "![Cost against accuracy](%s)\n\n", url.PathEscape(name))
 		}
 		for _, note := range notes(run) {
 			paragraph("", note)

@@ -4,9 +4,11 @@ import (
 	"bytes"
 	_ "embed" // for the page's template
 	"encoding/json"
+	"fmt"
 	"html/template"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/chameleon-pt/chameleon/common/atomicfile"
 	"github.com/chameleon-pt/chameleon/wflab/internal/results"
@@ -14,6 +16,9 @@ import (
 
 //go:embed report.html.tmpl
 var pageTemplate string
+
+//go:embed fronts.svg.tmpl
+var frontsTemplate string
 
 // Write puts report.html, results.json, results.csv and results.md in dir.
 func Write(dir string, r results.Results) error {
@@ -46,17 +51,45 @@ func encodeJSON(r results.Results) ([]byte, error) {
 	return append(data, '\n'), err
 }
 
-// encodeHTML leaves all markup, the charts' too, to the template and its escaping.
-func encodeHTML(r results.Results) ([]byte, error) {
-	page, err := template.New("page").Funcs(template.FuncMap{
+// WritePage writes the tables as a Markdown page. A run that sweeps a defense
+// also gets a chart of its fronts, in an SVG file beside the page.
+func WritePage(path string, r results.Results) error {
+	images := map[int]string{}
+	for i, run := range r.Runs {
+		f := costFigure(run)
+		if f == nil || len(f.Legend) < 3 || len(run.Rows) < 3*len(f.Legend) {
+			continue
+		}
+		image, err := render(frontsTemplate, f)
+		if err != nil {
+			return err
+		}
+		name := fmt.Sprintf("%s-%d.svg", strings.TrimSuffix(path, filepath.Ext(path)), i+1)
+		if err := atomicfile.Write(name, image, 0o644); err != nil {
+			return err
+		}
+		images[i] = filepath.Base(name)
+	}
+	return atomicfile.Write(path, markdown(r, images), 0o644)
+}
+
+func encodeHTML(r results.Results) ([]byte, error) { return render(`{{template "page" .}}`, r) }
+
+// render leaves all markup, the charts' too, to the templates and their escaping.
+func render(text string, data any) ([]byte, error) {
+	t := template.New("main").Funcs(template.FuncMap{
 		"setting": setting, "notes": notes, "tables": tables, "details": details,
 		"costFigure": costFigure, "rocFigure": rocFigure, "trafficFigure": trafficFigure,
 		"isProse": func(cell string) bool { return len(cell) > 28 },
-	}).Parse(pageTemplate)
-	if err != nil {
+		"times":   func(a, b int) int { return a * b },
+	})
+	if _, err := t.New("page").Parse(pageTemplate); err != nil {
+		return nil, err
+	}
+	if _, err := t.Parse(text); err != nil {
 		return nil, err
 	}
 	var b bytes.Buffer
-	err = page.Execute(&b, r)
+	err := t.Execute(&b, data)
 	return b.Bytes(), err
 }
