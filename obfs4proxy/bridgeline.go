@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/hex"
 	"fmt"
 	"net"
@@ -14,64 +15,59 @@ import (
 	"github.com/chameleon-pt/chameleon/common/options"
 )
 
-// maxBridgeArgs is what SOCKS5 credentials hold. tor refuses a longer line.
-const maxBridgeArgs = 510
+const (
+	blankAddress     = "<IP ADDRESS>"
+	blankFingerprint = "<FINGERPRINT>"
+)
 
-// checkBridgeArgs refuses arguments that no client could use.
-func checkBridgeArgs(args options.Args) error {
-	size := len(args) - 1 // semicolons
-	for _, key := range args.Keys() {
-		pair := key + "=" + args[key]
-		if strings.ContainsFunc(pair, func(r rune) bool { return r <= ' ' || r > '~' || r == '#' }) {
-			return fmt.Errorf("option %+.60q cannot stand in a bridge line: use printable ASCII without space or #", key)
-		}
-		size += len(pair) + strings.Count(pair, ";") + strings.Count(pair, `\`)
-	}
-	if size > maxBridgeArgs {
-		return fmt.Errorf("the bridge line's options take %d bytes, and tor allows %d", size, maxBridgeArgs)
-	}
-	return nil
-}
-
+// bridgeLine is a line as the bridge knows it, with blanks for the rest.
 type bridgeLine struct {
 	name        string
 	address     *net.TCPAddr
 	fingerprint string
 	args        options.Args
+	standalone  bool // there is no tor, and so no fingerprint
+}
+
+func (l bridgeLine) String() string {
+	host := l.address.IP.String()
+	if l.address.IP.IsUnspecified() {
+		host = blankAddress
+	}
+	address := net.JoinHostPort(host, strconv.Itoa(l.address.Port))
+	if l.standalone {
+		return fmt.Sprintf("%s %s %s", l.name, address, l.args)
+	}
+	return fmt.Sprintf("Bridge %s %s %s %s", l.name, address, cmp.Or(l.fingerprint, blankFingerprint), l.args)
 }
 
 func (l bridgeLine) fileText() string {
-	text := "# The line for a client's torrc. It is written anew at every start.\n"
-	host, fingerprint := l.address.IP.String(), l.fingerprint
+	text := "# The line for clients. It is written anew at every start.\n"
 	if l.address.IP.IsUnspecified() {
-		host = "<IP ADDRESS>"
-		text += "# Replace <IP ADDRESS> with the bridge's public address; IPv6 goes in brackets.\n"
+		text += "# Replace " + blankAddress + " with the bridge's public address; IPv6 goes in brackets.\n"
 	} else if !l.address.IP.IsGlobalUnicast() || l.address.IP.IsPrivate() {
 		text += "# The address is a private one. Clients elsewhere need the bridge's public address.\n"
 	}
-	if fingerprint == "" {
-		fingerprint = "<FINGERPRINT>"
-		text += "# Replace <FINGERPRINT> with the one in the file \"fingerprint\" of tor's data directory.\n"
+	if l.fingerprint == "" && !l.standalone {
+		text += "# Replace " + blankFingerprint + " with the one in the file \"fingerprint\" of tor's data directory.\n"
 	}
-	address := net.JoinHostPort(host, strconv.Itoa(l.address.Port))
-	return text + fmt.Sprintf("\nBridge %s %s %s %s\n", l.name, address, fingerprint, l.args)
+	return text + "\n" + l.String() + "\n"
+}
+
+func (p *proxy) writeBridgeLine(line bridgeLine) {
+	path := filepath.Join(p.stateDir, line.name+"_bridgeline.txt")
+	if err := atomicfile.Write(path, []byte(line.fileText()), 0o600); err != nil {
+		p.log.Alertf("%s: cannot write the bridge line: %v", line.name, err)
+	} else {
+		p.log.Noticef("%s: the bridge line is in %s", line.name, path)
+	}
 }
 
 // publishBridgeLine writes the line's file. A new bridge's tor makes its keys
 // only after it starts the proxy, so for a minute the fingerprint is watched.
 func (p *proxy) publishBridgeLine(line bridgeLine) {
-	path := filepath.Join(p.stateDir, line.name+"_bridgeline.txt")
-	write := func() bool {
-		err := atomicfile.Write(path, []byte(line.fileText()), 0o600)
-		if err != nil {
-			p.log.Alertf("%s: cannot write the bridge line: %v", line.name, err)
-		}
-		return err == nil
-	}
 	line.fingerprint = readFingerprint(p.stateDir)
-	if write() {
-		p.log.Noticef("%s: the bridge line is in %s", line.name, path)
-	}
+	p.writeBridgeLine(line)
 	p.running.Go(func() {
 		for wait := 250 * time.Millisecond; wait < time.Minute; wait *= 2 {
 			select {
@@ -81,7 +77,7 @@ func (p *proxy) publishBridgeLine(line bridgeLine) {
 			}
 			if found := readFingerprint(p.stateDir); found != "" && found != line.fingerprint {
 				line.fingerprint = found
-				write()
+				p.writeBridgeLine(line)
 			}
 		}
 	})

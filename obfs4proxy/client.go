@@ -11,6 +11,7 @@ import (
 
 	pt "git.torproject.org/pluggable-transports/goptlib.git"
 
+	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/tracelog"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/upstream"
 	"github.com/chameleon-pt/chameleon/transports"
@@ -62,11 +63,7 @@ func newDialer(proxyURL string) (dialer upstream.Dialer, err error) {
 }
 
 func (p *proxy) startClient(name string, dial base.DialFunc) error {
-	transport, err := transports.Lookup(name)
-	if err != nil {
-		return err
-	}
-	host, err := p.host(name, tracelog.Client)
+	side, err := p.newClientSide(name, dial)
 	if err != nil {
 		return err
 	}
@@ -74,7 +71,6 @@ func (p *proxy) startClient(name string, dial base.DialFunc) error {
 	if err != nil {
 		return err
 	}
-	side := clientSide{proxy: p, name: name, client: transport.NewClient(host), dial: dial}
 	p.listen(name, listener, side.open)
 	pt.Cmethod(name, "socks5", listener.Addr())
 	return nil
@@ -86,6 +82,18 @@ type clientSide struct {
 	name   string
 	client base.Client
 	dial   base.DialFunc
+}
+
+func (p *proxy) newClientSide(name string, dial base.DialFunc) (clientSide, error) {
+	transport, err := transports.Lookup(name)
+	if err != nil {
+		return clientSide{}, err
+	}
+	host, err := p.host(name, tracelog.Client)
+	if err != nil {
+		return clientSide{}, err
+	}
+	return clientSide{proxy: p, name: name, client: transport.NewClient(host), dial: dial}, nil
 }
 
 func (c clientSide) open(ctx context.Context, accepted net.Conn, admit func() bool) (tor, tunnel net.Conn, ok bool) {
@@ -121,9 +129,13 @@ func (c clientSide) connect(ctx context.Context, request pt.SocksRequest) (net.C
 	if err != nil {
 		return nil, &base.ConfigError{Err: err}
 	}
+	return c.dialBridge(ctx, request.Target, args)
+}
+
+func (c clientSide) dialBridge(ctx context.Context, address string, args options.Args) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	return c.client.Dial(ctx, c.dial, request.Target, args)
+	return c.client.Dial(ctx, c.dial, address, args)
 }
 
 // reportFailure gives the reason, of which SOCKS can carry almost nothing.

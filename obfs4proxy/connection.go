@@ -56,16 +56,22 @@ func (p *proxy) serve(ctx context.Context, name string, accepted net.Conn, admit
 		}
 	}()
 
+	counts := p.totals.For(name)
 	tor, tunnel, ok := open(ctx, accepted, func() bool {
 		admitted := admit()
 		if !admitted {
+			counts.Refused.Add(1)
 			p.log.Alertf("refusing connections: -maxConnections is %d", p.cfg.maxConnections)
 		}
 		return admitted
 	})
 	if !ok {
+		counts.Failed.Add(1)
 		return
 	}
+	counts.Connections.Add(1)
+	counts.Open.Add(1)
+	defer counts.Open.Add(-1)
 	peer := tunnel.RemoteAddr()
 	p.log.Infof("%s(%s): new connection", name, peer)
 	err := relay.Run(tor, tunnel)

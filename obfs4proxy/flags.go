@@ -5,10 +5,12 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"net/netip"
 	"strings"
 
 	"go.uber.org/zap/zapcore"
 
+	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/metrics"
 	"github.com/chameleon-pt/chameleon/transports"
 )
 
@@ -21,6 +23,8 @@ type config struct {
 	traceLog       bool
 	maxHandshakes  int
 	maxConnections int
+	metrics        netip.AddrPort
+	standalone
 }
 
 func (c *config) flags() *flag.FlagSet {
@@ -36,6 +40,15 @@ func (c *config) flags() *flag.FlagSet {
 		"record every frame in NAME"+traceFileSuffix+" in the state directory; for experiments only")
 	set.IntVar(&c.maxHandshakes, "maxHandshakes", 1024, "most handshakes in progress; one more displaces the oldest")
 	set.IntVar(&c.maxConnections, "maxConnections", 10000, "most open connections; one more is closed")
+	set.Func("metrics", "serve Prometheus metrics on this loopback `address`, such as 127.0.0.1:9052", func(text string) (err error) {
+		c.metrics, err = metrics.ParseAddress(text)
+		return err
+	})
+	set.StringVar(&c.server, "server", "", "without tor: serve this transport and its options, a `SPEC` such as \"chameleon preset=light\"")
+	set.StringVar(&c.client, "client", "", "without tor: connect by this bridge `line`, or by the one in this file")
+	set.StringVar(&c.listen, "listen", "", "without tor: take connections on this `address`")
+	set.StringVar(&c.target, "target", "", "with -server: hand each stream to this `address`")
+	set.StringVar(&c.state, "state", "", "without tor: the state `directory`; a client needs none")
 	return set
 }
 
@@ -52,6 +65,7 @@ func (c *config) setLogLevel(name string) error {
 func parseFlags(arguments []string) (config, error) {
 	var c config
 	set := c.flags()
+	stray := false
 	for len(arguments) > 0 {
 		if err := set.Parse(arguments); err != nil {
 			return c, err
@@ -60,7 +74,12 @@ func parseFlags(arguments []string) (config, error) {
 		if word := set.Arg(0); strings.EqualFold(word, "false") || word == "0" {
 			return c, fmt.Errorf("stray word %q: write -flag=%s", word, word)
 		}
+		stray = stray || set.NArg() > 0
 		arguments = set.Args()[min(1, set.NArg()):]
+	}
+	// An option that fell off its SPEC must not be passed over.
+	if stray && c.withoutTor() {
+		return c, errors.New("a word belongs to no flag: put quotes around the SPEC or the bridge line")
 	}
 	if c.maxHandshakes < 1 {
 		return c, errors.New("-maxHandshakes must be at least 1")
@@ -68,7 +87,7 @@ func parseFlags(arguments []string) (config, error) {
 	if c.maxConnections < 1 {
 		return c, errors.New("-maxConnections must be at least 1")
 	}
-	return c, nil
+	return c, c.checkStandalone()
 }
 
 const usage = `obfs4proxy is Chameleon's pluggable transport. It hides which website a Tor
@@ -88,6 +107,10 @@ On a client:
   UseBridges 1
   ClientTransportPlugin chameleon,obfs4 exec /path/to/obfs4proxy [flags]
   Bridge chameleon ADDRESS:PORT FINGERPRINT cert=...
+
+Without tor, to tunnel any TCP stream:
+  obfs4proxy -server chameleon -listen 0.0.0.0:8443 -target 127.0.0.1:22 -state DIR
+  obfs4proxy -client "chameleon ADDRESS:8443 cert=..." -listen 127.0.0.1:2222
 
 Transports: %s
 

@@ -29,7 +29,10 @@ func run(arguments []string) (status int) {
 	case cfg.version:
 		fmt.Printf("obfs4proxy-%s (Chameleon)\n", version)
 		return 0
-	case !startedByTor():
+	case cfg.withoutTor() && startedByTor():
+		_ = envError(errors.New("-server and -client run without tor: take them off the TransportPlugin line"))
+		return 2
+	case !cfg.withoutTor() && !startedByTor():
 		printUsage(os.Stderr)
 		return 2
 	}

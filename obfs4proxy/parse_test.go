@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chameleon-pt/chameleon/common/bridgeline"
 	"github.com/chameleon-pt/chameleon/common/options"
 )
 
@@ -66,7 +67,7 @@ func TestBridgeArgsMustFitTor(t *testing.T) {
 		"two words":                    false,
 		"a#b":                          false,
 	} {
-		if err := checkBridgeArgs(options.Args{"a": "1", "b": value}); (err == nil) != fits {
+		if err := bridgeline.CheckArgs(options.Args{"a": "1", "b": value}); (err == nil) != fits {
 			t.Errorf("%.20q, of %d bytes: %v", value, len(value), err)
 		}
 	}

@@ -10,9 +10,10 @@ import (
 
 	pt "git.torproject.org/pluggable-transports/goptlib.git"
 
+	"github.com/chameleon-pt/chameleon/common/admit"
 	"github.com/chameleon-pt/chameleon/common/replay"
-	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/admit"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/logs"
+	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/metrics"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/tracelog"
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
@@ -28,6 +29,7 @@ type proxy struct {
 	stateDir string
 	log      *logs.Logger
 	gate     *admit.Gate
+	totals   *metrics.Set
 	replays  *replay.Filter // nil on a client
 
 	// accepting ends when the proxy stops taking connections. That closes the
@@ -42,18 +44,24 @@ type proxy struct {
 
 func newProxy(cfg config) *proxy {
 	p := &proxy{
-		cfg:  cfg,
-		log:  logs.New(tellTor),
-		gate: admit.NewGate(cfg.maxHandshakes, cfg.maxConnections),
+		cfg:    cfg,
+		log:    logs.New(tellTor),
+		gate:   admit.NewGate(cfg.maxHandshakes, cfg.maxConnections),
+		totals: metrics.NewSet(version),
+	}
+	if cfg.withoutTor() {
+		p.log = logs.New(tellTerminal)
 	}
 	p.accepting, p.stopAccepting = context.WithCancel(context.Background())
 	return p
 }
 
-// start goes through the set-up with tor, which has heard of any error that
+// start opens the ports. If tor runs the proxy, it has heard of any error that
 // start returns.
 func (p *proxy) start() error {
 	switch {
+	case p.cfg.withoutTor():
+		return p.startStandalone()
 	case os.Getenv(envServerTransports) == "":
 		return p.startClients()
 	case os.Getenv(envClientTransports) == "":
@@ -69,6 +77,12 @@ func (p *proxy) openState() (err error) {
 		}
 		return envError(fmt.Errorf("cannot make the state directory: %w", err))
 	}
+	p.startLogsAndMetrics()
+	return nil
+}
+
+// startLogsAndMetrics only warns of a failure: the bridge matters more.
+func (p *proxy) startLogsAndMetrics() {
 	if p.cfg.enableLogging {
 		path := filepath.Join(p.stateDir, logFileName)
 		if err := p.log.OpenFile(path, p.cfg.logLevel, p.cfg.unsafeLogging); err != nil {
@@ -76,7 +90,15 @@ func (p *proxy) openState() (err error) {
 		}
 	}
 	p.log.Infof("obfs4proxy-%s started", version)
-	return nil
+	if p.cfg.metrics.IsValid() {
+		listener, err := net.Listen("tcp", p.cfg.metrics.String())
+		if err != nil {
+			p.log.Alertf("running without metrics: %v", err)
+			return
+		}
+		p.log.Noticef("metrics are at /metrics on loopback port %d", listener.Addr().(*net.TCPAddr).Port)
+		p.running.Go(func() { p.totals.Serve(p.accepting, listener) })
+	}
 }
 
 // host returns what one transport may use.
@@ -96,6 +118,15 @@ func (p *proxy) host(name string, end tracelog.End) (base.Host, error) {
 		p.traces = append(p.traces, trace)
 		host.OnFrame = trace.Record
 		host.Notify("-traceLog is on: " + path + " records every frame, which can reveal the sites visited")
+	}
+	if p.cfg.metrics.IsValid() {
+		counts, trace := p.totals.For(name), host.OnFrame
+		host.OnFrame = func(frame base.Frame) {
+			counts.Record(frame)
+			if trace != nil {
+				trace(frame)
+			}
+		}
 	}
 	return host, nil
 }

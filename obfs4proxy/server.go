@@ -10,6 +10,7 @@ import (
 
 	pt "git.torproject.org/pluggable-transports/goptlib.git"
 
+	"github.com/chameleon-pt/chameleon/common/bridgeline"
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/replay"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/tracelog"
@@ -47,40 +48,48 @@ func (p *proxy) startServers() error {
 	return nil
 }
 
-func (p *proxy) startServer(name string, address *net.TCPAddr, args options.Args, info *pt.ServerInfo) error {
+func (p *proxy) newServer(name string, args options.Args) (base.Server, error) {
 	transport, err := transports.Lookup(name)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	host, err := p.host(name, tracelog.Bridge)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	server, err := transport.NewServer(host, args)
+	if err != nil {
+		return nil, err
+	}
+	return server, bridgeline.CheckArgs(server.BridgeArgs())
+}
+
+func (p *proxy) startServer(name string, address *net.TCPAddr, args options.Args, info *pt.ServerInfo) error {
+	server, err := p.newServer(name, args)
 	if err != nil {
 		return err
 	}
 	bridgeArgs := server.BridgeArgs()
-	if err := checkBridgeArgs(bridgeArgs); err != nil {
-		return err
-	}
 	listener, err := net.ListenTCP("tcp", address)
 	if err != nil {
 		return fmt.Errorf("check ServerTransportListenAddr: %w", err)
 	}
 	p.publishBridgeLine(bridgeLine{name: name, address: listener.Addr().(*net.TCPAddr), args: bridgeArgs})
-	side := serverSide{proxy: p, name: name, server: server, info: info}
+	side := serverSide{proxy: p, name: name, server: server, behind: "tor's ORPort", dialBehind: func(peer string) (net.Conn, error) {
+		return pt.DialOr(info, peer, name)
+	}}
 	p.listen(name, listener, side.open)
 	pt.SmethodArgs(name, listener.Addr(), toPTArgs(bridgeArgs))
 	return nil
 }
 
-// serverSide hands clients' connections to tor's ORPort.
+// serverSide hands clients' connections to tor's ORPort, or to -target.
 type serverSide struct {
 	*proxy
-	name   string
-	server base.Server
-	info   *pt.ServerInfo
+	name       string
+	server     base.Server
+	behind     string // in messages
+	dialBehind func(peer string) (net.Conn, error)
 }
 
 func (s serverSide) open(ctx context.Context, accepted net.Conn, admit func() bool) (tor, tunnel net.Conn, ok bool) {
@@ -95,11 +104,11 @@ func (s serverSide) open(ctx context.Context, accepted net.Conn, admit func() bo
 		return nil, nil, false
 	}
 	if admit() {
-		orPort, err := pt.DialOr(s.info, peer, s.name)
+		local, err := s.dialBehind(peer)
 		if err == nil {
-			return orPort, tunnel, true
+			return local, tunnel, true
 		}
-		s.log.Alertf("%s: cannot reach tor's ORPort: %v", s.name, err)
+		s.log.Alertf("%s: cannot reach %s: %v", s.name, s.behind, err)
 	}
 	tunnel.Close()
 	return nil, nil, false

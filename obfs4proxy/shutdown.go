@@ -18,10 +18,12 @@ func catchSignals() <-chan os.Signal {
 // when tor is gone, and after a first SIGINT when the last connection closes.
 func (p *proxy) waitForShutdown(signals <-chan os.Signal) {
 	torGone := make(chan struct{})
-	go func() {
-		waitForTor()
-		close(torGone)
-	}()
+	if startedByTor() {
+		go func() {
+			waitForTor()
+			close(torGone)
+		}()
+	}
 	select {
 	case <-torGone:
 		return

@@ -1,0 +1,152 @@
+// Package metrics serves a proxy's totals to Prometheus, too coarsely to show a
+// visit: they change once a period, in whole bins, and name no peer. Go's own
+// collectors are left out, since live CPU time and memory would show one.
+package metrics
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/http"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"golang.org/x/net/netutil"
+
+	"github.com/chameleon-pt/chameleon/transports/base"
+)
+
+const (
+	period   = 15 * time.Minute
+	countBin = 8
+	byteBin  = 64 << 20
+
+	maxScrapers   = 8
+	scrapeTimeout = 10 * time.Second
+)
+
+// Counts are one transport's exact totals, which never leave the process.
+type Counts struct {
+	Open, Connections, Failed, Refused atomic.Int64
+	payload, padding                   atomic.Int64
+}
+
+// Record counts a frame.
+func (c *Counts) Record(frame base.Frame) {
+	c.payload.Add(int64(frame.Payload))
+	c.padding.Add(int64(frame.Padding))
+}
+
+// Set holds the counts of a process.
+type Set struct {
+	registry *prometheus.Registry
+
+	mu     sync.Mutex
+	counts map[string]*Counts
+	series []*series
+}
+
+type series struct {
+	exact *atomic.Int64
+	bin   int64
+	shown atomic.Int64
+}
+
+// NewSet returns a set with no transports.
+func NewSet(version string) *Set {
+	s := &Set{registry: prometheus.NewRegistry(), counts: map[string]*Counts{}}
+	s.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "chameleon_build_info", Help: "The proxy's version.", ConstLabels: prometheus.Labels{"version": version},
+	}, func() float64 { return 1 }))
+	return s
+}
+
+// For returns a transport's counts. The first call adds its series.
+func (s *Set) For(transport string) *Counts {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if c, ok := s.counts[transport]; ok {
+		return c
+	}
+	c := new(Counts)
+	s.counts[transport] = c
+	describe := func(name, help string) prometheus.Opts {
+		return prometheus.Opts{Namespace: "chameleon", Name: name, Help: help, ConstLabels: prometheus.Labels{"transport": transport}}
+	}
+	counter := func(name, help string, exact *atomic.Int64, bin int64) prometheus.Collector {
+		return prometheus.NewCounterFunc(prometheus.CounterOpts(describe(name, help)), s.show(exact, bin))
+	}
+	s.registry.MustRegister(
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts(describe("open_connections", "Connections now open.")), s.show(&c.Open, countBin)),
+		counter("connections_total", "Connections carried.", &c.Connections, countBin),
+		counter("failed_connections_total", "Connections that were never carried, probes included.", &c.Failed, countBin),
+		counter("refused_connections_total", "Of those, the ones refused at -maxConnections.", &c.Refused, countBin),
+		counter("payload_bytes_total", "Stream bytes, both ways.", &c.payload, byteBin),
+		counter("padding_bytes_total", "Padding bytes, both ways.", &c.padding, byteBin),
+	)
+	return c
+}
+
+func (s *Set) show(exact *atomic.Int64, bin int64) func() float64 {
+	added := &series{exact: exact, bin: bin}
+	s.series = append(s.series, added)
+	return func() float64 { return float64(added.shown.Load()) }
+}
+
+// publish rounds down, so that a first visit does not show as a whole bin.
+func (s *Set) publish() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, one := range s.series {
+		one.shown.Store(one.exact.Load() / one.bin * one.bin)
+	}
+}
+
+// ParseAddress accepts only a loopback address with a port.
+func ParseAddress(text string) (netip.AddrPort, error) {
+	address, err := netip.ParseAddrPort(text)
+	if err != nil || !address.Addr().IsLoopback() {
+		return netip.AddrPort{}, errors.New("it must be a loopback address and a port, such as 127.0.0.1:9052")
+	}
+	return address, nil
+}
+
+// Serve answers GET /metrics until ctx ends, and then closes the listener.
+func (s *Set) Serve(ctx context.Context, listener net.Listener) {
+	server := http.Server{Handler: s.handler(), ReadTimeout: scrapeTimeout, WriteTimeout: scrapeTimeout, MaxHeaderBytes: 8 << 10}
+	defer server.Close()
+	go func() { _ = server.Serve(netutil.LimitListener(listener, maxScrapers)) }()
+	s.publishEachPeriod(ctx)
+}
+
+func (s *Set) publishEachPeriod(ctx context.Context) {
+	ticker := time.NewTicker(period)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			s.publish()
+		}
+	}
+}
+
+func (s *Set) handler() http.Handler {
+	scrape := promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{DisableCompression: true})
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, r *http.Request) {
+		// A web page can reach loopback under a name of its own.
+		host, _, _ := net.SplitHostPort(r.Host)
+		if host != "localhost" && !net.ParseIP(host).IsLoopback() {
+			http.Error(w, "ask for localhost or a loopback address", http.StatusForbidden)
+			return
+		}
+		scrape.ServeHTTP(w, r)
+	})
+	return mux
+}

@@ -1,0 +1,70 @@
+package metrics
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/transports/base"
+)
+
+func scrape(s *Set, host string) *httptest.ResponseRecorder {
+	answer := httptest.NewRecorder()
+	s.handler().ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "http://"+host+"/metrics", nil))
+	return answer
+}
+
+func TestOneVisitDoesNotShow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := NewSet("1")
+		c := s.For("front")
+		go s.publishEachPeriod(t.Context())
+		read := func() string { return scrape(s, "127.0.0.1:9052").Body.String() }
+		visit := func() {
+			c.Open.Add(1)
+			c.Connections.Add(1)
+			c.Record(base.Frame{Payload: 5 << 20, Padding: 10 << 20})
+		}
+		empty := read()
+		visit()
+		time.Sleep(period + time.Second)
+		if got := read(); got != empty {
+			t.Errorf("one visit shows:\n%s", got)
+		}
+		for range 19 {
+			visit()
+		}
+		time.Sleep(period - 2*time.Second)
+		if got := read(); got != empty {
+			t.Errorf("the totals moved within a period:\n%s", got)
+		}
+		time.Sleep(2 * time.Second)
+		for _, want := range []string{
+			`chameleon_open_connections{transport="front"} 16`,
+			`chameleon_connections_total{transport="front"} 16`,
+			`chameleon_payload_bytes_total{transport="front"} 6.7108864e+07`,
+			`chameleon_padding_bytes_total{transport="front"} 2.01326592e+08`,
+		} {
+			if got := read(); !strings.Contains(got, want+"\n") {
+				t.Errorf("no %s in:\n%s", want, got)
+			}
+		}
+	})
+}
+
+func TestLoopbackOnly(t *testing.T) {
+	for text, ok := range map[string]bool{
+		"127.0.0.1:9052": true, "[::1]:9052": true,
+		":9052": false, "0.0.0.0:9052": false, "192.0.2.1:9052": false, "example.com:9052": false,
+	} {
+		if _, err := ParseAddress(text); (err == nil) != ok {
+			t.Errorf("%s: %v", text, err)
+		}
+		if status := scrape(NewSet("1"), text).Code; (status == http.StatusOK) != ok {
+			t.Errorf("Host %s: status %d", text, status)
+		}
+	}
+}
