@@ -2,11 +2,15 @@ package conformance
 
 import (
 	"maps"
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/defenses/palette"
+	"github.com/chameleon-pt/chameleon/defenses/palette/model"
 )
 
 // fixture is what a defense needs beyond its defaults.
@@ -17,7 +21,25 @@ type fixture struct {
 
 // fixtures is the place for test models, by the defense's name.
 func fixtures() map[string]func(testing.TB) fixture {
-	return map[string]func(testing.TB) fixture{}
+	return map[string]func(testing.TB) fixture{"palette": labelledPalette}
+}
+
+// labelledPalette is the built-in model, with a site's name in its first set.
+func labelledPalette(tb testing.TB) fixture {
+	sets, err := model.Decode(palette.Definition().File.Builtin())
+	if err != nil {
+		tb.Fatal(err)
+	}
+	sets[0].Sites = []string{"0"}
+	file, err := model.Encode(sets)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	path := filepath.Join(tb.TempDir(), "palette.model")
+	if err := os.WriteFile(path, file, 0o600); err != nil {
+		tb.Fatal(err)
+	}
+	return fixture{args: options.Args{"model": path}, site: "0"}
 }
 
 // subject is a defense with one set of options.
@@ -29,7 +51,7 @@ type subject struct {
 }
 
 // subjects returns d with its defaults, then with each other value of each
-// choice. A value that d refuses beside the defaults is logged and left out.
+// choice.
 func subjects(tb testing.TB, d defense.Definition) []subject {
 	tb.Helper()
 	f := fixture{site: "0"}
@@ -47,7 +69,7 @@ func subjects(tb testing.TB, d defense.Definition) []subject {
 				continue
 			}
 			if s, err := newSubject(d, f, options.Args{o.Name: value}); err != nil {
-				tb.Logf("NOT TESTED: %s %s=%s: %v", d.Name, o.Name, value, err)
+				tb.Errorf("%s %s=%s does not run; does it need a fixture? %v", d.Name, o.Name, value, err)
 			} else {
 				all = append(all, s)
 			}
