@@ -3,6 +3,14 @@ PREFIX  ?= /usr/local
 DESTDIR ?=
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+# See docs/performance.md.
+PARTS    ?=
+SCALE    ?= 1
+SOAKTIME ?= 20m
+FUZZTIME ?= 5m
+FUZZ     ?= .
+
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI         ?= .tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 GOPTLIB          := git.torproject.org/pluggable-transports/goptlib.git
@@ -16,7 +24,7 @@ export GO
 
 # Two runs of apt cannot overlap.
 .NOTPARALLEL:
-.PHONY: build demo test lint install tidy clean workspace
+.PHONY: build demo test lint install dist bench soak fuzz tidy clean workspace
 
 build: workspace
 	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags "-X main.version=$(VERSION)" -o bin/ ./obfs4proxy ./wflab
@@ -30,6 +38,17 @@ test: workspace
 	$(GO) vet ./...
 	CGO_ENABLED=1 $(GO) test -race ./...
 
+# These need Docker; see docs/testbed.md.
+.PHONY: testbed testbed-smoke bridge-image
+testbed: build
+	docker/testbed run $(LAB_FLAGS)
+
+testbed-smoke: build
+	docker/testbed smoke
+
+bridge-image: build
+	docker/testbed image bridge
+
 lint: workspace $(GOLANGCI)
 	$(GOLANGCI) run ./...
 	@.ci/install-packages $(LINT_PACKAGES)
@@ -40,9 +59,23 @@ lint: workspace $(GOLANGCI)
 
 # sudo's PATH often lacks Go; then this installs what make build left.
 install: $(if $(shell command -v $(GO)),build,bin/obfs4proxy bin/wflab)
-	install -d "$(DESTDIR)$(PREFIX)/bin" "$(DESTDIR)$(PREFIX)/lib/chameleon"
-	install -m 755 bin/obfs4proxy "$(DESTDIR)$(PREFIX)/lib/chameleon/obfs4proxy"
-	install -m 755 bin/wflab "$(DESTDIR)$(PREFIX)/bin/wflab"
+	.ci/install-files bin "$(PREFIX)" "$(DESTDIR)"
+
+dist: build
+	.ci/dist "$(VERSION)" $(PLATFORMS)
+
+bench: build bin/bench
+	@.ci/install-packages obfs4proxy
+	bin/bench -scale $(SCALE) $(if $(PARTS),-parts $(PARTS))
+
+soak: build bin/bench
+	bin/bench -scale $(SCALE) -parts soak -soak $(SOAKTIME)
+
+bin/bench: workspace
+	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -o $@ ./obfs4proxy/internal/bench
+
+fuzz: workspace
+	@.ci/fuzz $(FUZZTIME) '$(FUZZ)'
 
 bin/obfs4proxy bin/wflab:
 	@$(MAKE) build

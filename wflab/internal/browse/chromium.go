@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -130,7 +131,8 @@ func openTab(d *devtools, proxyURL string) {
 	d.call("Target.createTarget", params{"url": "about:blank", "browserContextId": ids.BrowserContextID}, &ids)
 	d.call("Target.attachToTarget", params{"targetId": ids.TargetID, "flatten": true}, &ids)
 	d.session = ids.SessionID
-	d.call("Page.enable", params{}, nil)
+	d.call("Page.enable", nil, nil)
+	d.call("Network.enable", params{"maxTotalBufferSize": 1}, nil)
 }
 
 // navigate returns the time to the page's load event.
@@ -140,8 +142,11 @@ func navigate(d *devtools, page string) (time.Duration, error) {
 	if d.call("Page.navigate", params{"url": page}, &navigation); navigation.ErrorText != "" {
 		return 0, errors.New(navigation.ErrorText)
 	}
-	d.await(func(m message) bool { return m.Method == "Page.loadEventFired" })
+	end := d.await(func(m message) bool { return m.Method == "Page.loadEventFired" || isLocalFault(m) })
 	elapsed := time.Since(start)
+	if isLocalFault(end) {
+		return 0, fmt.Errorf("a part of the page was lost: %v", end.Params["errorText"])
+	}
 
 	var status struct{ Result struct{ Value int } }
 	d.call("Runtime.evaluate", params{"expression": "performance.getEntriesByType('navigation')[0].responseStatus"}, &status)
@@ -149,4 +154,13 @@ func navigate(d *devtools, page string) (time.Duration, error) {
 		return 0, fmt.Errorf("HTTP status %d", status.Result.Value)
 	}
 	return elapsed, d.err
+}
+
+// isLocalFault reports a request that failed through this machine's fault. One
+// that a server fails is part of the page as it is.
+func isLocalFault(m message) bool {
+	text, _ := m.Params["errorText"].(string)
+	return m.Method == "Network.loadingFailed" && slices.Contains([]string{
+		"net::ERR_NETWORK_CHANGED", "net::ERR_PROXY_CONNECTION_FAILED", "net::ERR_INSUFFICIENT_RESOURCES",
+	}, text)
 }

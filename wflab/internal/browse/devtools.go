@@ -21,7 +21,7 @@ type message struct {
 	ID      int             `json:"id,omitempty"`
 	Session string          `json:"sessionId,omitempty"`
 	Method  string          `json:"method,omitempty"`
-	Params  any             `json:"params,omitempty"`
+	Params  params          `json:"params,omitempty"`
 	Result  json.RawMessage `json:"result,omitempty"`
 	Error   *struct {
 		Message string `json:"message"`

@@ -43,11 +43,14 @@ func Demo(ctx context.Context, cfg Config) (loads []Load, err error) {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, network.Close()) }()
+	return network.demo(ctx, site)
+}
 
-	network.cfg.Progress(fmt.Sprintf("Loading a %d kB page through each", PageSize/1000))
-	loads = make([]Load, len(network.Clients))
+func (n *Network) demo(ctx context.Context, site *origin) ([]Load, error) {
+	n.cfg.Progress(fmt.Sprintf("Loading a %d kB page through each", PageSize/1000))
+	loads := make([]Load, len(n.Clients))
 	group, ctx := errgroup.WithContext(ctx)
-	for i, client := range network.Clients {
+	for i, client := range n.Clients {
 		group.Go(func() (err error) {
 			loads[i], err = load(ctx, client, site)
 			return err

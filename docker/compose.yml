@@ -1,0 +1,78 @@
+# A private Tor network. docker/testbed runs it; see docs/testbed.md.
+#
+#   clients ── access ── bridge ── core ── authorities (also the exits), origin
+#
+# Both networks are internal, and a client reaches the origin only through tor.
+
+x-node: &node
+  image: ${TESTBED_IMAGE:-chameleon-browser}
+  # The user who owns the results on the host.
+  user: ${TESTBED_USER:?run docker/testbed, which sets it}
+  init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  stop_grace_period: 3s
+  environment: {HOME: /tmp}
+  networks: [core]
+  volumes: ["shared:/shared"]
+  # A node makes this file once it serves, and ends when its tor does.
+  healthcheck: {test: [CMD, test, -e, /tmp/ready], interval: 3s, start_period: 10m}
+
+x-results: &results
+  - shared:/shared
+  - ${TESTBED_OUT:?run docker/testbed, which sets it}:/results
+
+x-link:
+  - &delay --delay=${DELAY:-25ms}
+  - &jitter --jitter=${JITTER:-0s}
+  - &rate --rate=${RATE:-0}
+
+x-client: &client
+  <<: *node
+  networks: [access]
+  volumes: *results
+
+services:
+  authority1: {<<: *node, command: [testbed, node, authority, "1"]}
+  authority2: {<<: *node, command: [testbed, node, authority, "2"]}
+  authority3: {<<: *node, command: [testbed, node, authority, "3"]}
+
+  origin:
+    <<: *node
+    command: [testbed, node, origin, "--origin-delay=${ORIGIN_DELAY:-250ms}"]
+    volumes: *results
+
+  # It offers every transport. Options may name files under /results.
+  bridge:
+    <<: *node
+    networks: [core, access]
+    volumes: *results
+    command:
+      - testbed
+      - node
+      - bridge
+      - --defense=chameleon ${CHAMELEON_OPTIONS:-}
+      - --defense=front ${FRONT_OPTIONS:-}
+      - --defense=regulator ${REGULATOR_OPTIONS:-}
+      - --defense=palette ${PALETTE_OPTIONS:-}
+
+  # Replicas of a client share its visits.
+  client-null: {<<: *client, command: [testbed, node, client, "null", *delay, *jitter, *rate]}
+  client-chameleon: {<<: *client, command: [testbed, node, client, chameleon, *delay, *jitter, *rate]}
+  client-front: {<<: *client, command: [testbed, node, client, front, *delay, *jitter, *rate]}
+  client-regulator: {<<: *client, command: [testbed, node, client, regulator, *delay, *jitter, *rate]}
+  client-palette: {<<: *client, command: [testbed, node, client, palette, *delay, *jitter, *rate]}
+
+  # Hands the clients their work, and writes the report. It runs on demand.
+  lab:
+    <<: *client
+    profiles: [lab]
+    healthcheck: {disable: true}
+    command: [testbed, node, lab, --output=/results]
+
+networks:
+  core: {internal: true}
+  access: {internal: true}
+
+volumes:
+  shared:
