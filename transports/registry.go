@@ -44,6 +44,9 @@ func ForDefense(d defense.Definition) base.Transport { return shaped.Transport{D
 
 // CheckBridge checks a bridge's options without touching its files.
 func CheckBridge(name string, args options.Args) error {
+	if err := identity.Check(args); err != nil {
+		return err
+	}
 	if name == obfs4Name {
 		_, err := obfs4.Options().Resolve(args)
 		return err

@@ -30,9 +30,11 @@ func newRootCommand() *cobra.Command {
 	})
 	root.AddCommand(
 		newAttackCommand(),
+		newCheckCommand(),
 		newCompareCommand(),
 		newDataCommand(),
 		newFitCommand(),
+		newManualCommand(),
 		newPoolCommand(),
 		newSimulateCommand(),
 		newTestbedCommand(),

@@ -52,6 +52,15 @@ func Load(stateDir, transport string, args options.Args) (*Identity, error) {
 	return id, nil
 }
 
+// Check returns the error that Load would for args, and touches no file.
+func Check(args options.Args) error {
+	if given, _ := args.Split(Options()); len(given) == 0 {
+		return nil
+	}
+	_, err := Load("", "", args)
+	return err
+}
+
 func generate() (id *Identity, err error) {
 	id = &Identity{Seed: drbg.NewSeed()}
 	_, _ = rand.Read(id.nodeID[:]) // never fails

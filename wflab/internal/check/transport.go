@@ -1,0 +1,203 @@
+package check
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/chameleon-pt/chameleon/common/bridgeline"
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/transports"
+	"github.com/chameleon-pt/chameleon/transports/obfs4"
+)
+
+// Line checks a bridge line, a SPEC or one line of a torrc.
+func Line(text string) *Report {
+	r := new(Report)
+	key, rest := cutWord(text)
+	if strings.EqualFold(key, "ServerTransportOptions") {
+		r.spec(0, rest)
+	} else if strings.EqualFold(key, "Bridge") || isBridgeLine(text) || strings.Contains(text, "cert=") {
+		r.bridgeLine(0, text)
+	} else {
+		r.spec(0, text)
+	}
+	return r
+}
+
+func cutWord(text string) (word, rest string) {
+	word, rest, _ = strings.Cut(strings.Join(strings.Fields(text), " "), " ")
+	return word, rest
+}
+
+// isBridgeLine reports whether one of the first two words is meant as an address.
+func isBridgeLine(text string) bool {
+	words := strings.Fields(text)
+	return slices.ContainsFunc(words[:min(2, len(words))], func(word string) bool {
+		return strings.ContainsAny(word, ":<") && !strings.Contains(word, "=")
+	})
+}
+
+func isOurs(name string) bool { return slices.Contains(transports.Names(), name) }
+
+func defends(name string) bool { return isOurs(name) && name != "obfs4" && name != "null" }
+
+func isOtherProgram(name string) bool {
+	return slices.Contains([]string{"snowflake", "webtunnel", "conjure", "meek", "meek_lite", "obfs2", "obfs3", "scramblesuit"}, name)
+}
+
+// bridgeLine checks a client's line, and returns its transport if it is sound.
+func (r *Report) bridgeLine(at int, text string) (name string, ok bool) {
+	line, err := bridgeline.Parse(text)
+	if name = line.Transport; isOtherProgram(name) || err == nil && name == "" {
+		r.warnf(at, "this bridge uses none of Chameleon's transports, so nothing hides which site you visit")
+		return name, true
+	}
+	if err == nil {
+		err = transports.CheckClient(name, line.Args)
+	}
+	if err != nil {
+		r.mistakef(at, "%v", err)
+		return name, false
+	}
+	if line.Fingerprint == "" {
+		r.warnf(at, "the line has no fingerprint; under tor, add it after the address so that tor can verify the bridge")
+	}
+	r.explain(at, name, line.Args, true)
+	return name, true
+}
+
+// spec checks a transport's name and a bridge's options for it.
+func (r *Report) spec(at int, text string) {
+	name, rest := cutWord(text)
+	args, err := options.ParseArgs(rest)
+	if err == nil {
+		err = transports.CheckBridge(name, args)
+	}
+	switch {
+	case err == nil:
+		r.explain(at, name, args, false)
+	case args["padding-cap"] != "":
+		r.mistakef(at, "option padding-cap belongs on the client's Bridge line")
+	case isOurs(name):
+		r.mistakef(at, "%s: %v", name, err)
+	default:
+		r.mistakef(at, "%v", err)
+	}
+}
+
+// explain describes options that have passed their transport's check.
+func (r *Report) explain(at int, name string, args options.Args, client bool) {
+	d, err := defenses.Lookup(name)
+	if err != nil {
+		d = defense.Definition{Name: name, Summary: "Makes the link look like random bytes.", Options: obfs4.Options()[:1]}
+	}
+	own, rest := args.Split(d.Options)
+	values, _ := d.Options.Resolve(own)
+	s := section{line: at, title: name + ", on a bridge. " + d.Summary}
+	if client {
+		s.title = name + ", on a client. " + d.Summary
+	}
+	for _, o := range d.Options {
+		origin := "default"
+		if _, given := own[o.Name]; given {
+			origin = "given"
+		} else if values[o.Name] != o.Default {
+			origin = "implied"
+		}
+		if d.File != nil && o.Name == d.File.Option {
+			s.options = append(s.options, [3]string{o.Name, describeFile(d.File, own[o.Name], client), origin})
+		} else if values[o.Name] != "" {
+			s.options = append(s.options, [3]string{o.Name, values[o.Name], origin})
+		}
+	}
+	for _, key := range rest.Keys() {
+		value := hidden // whatever else an end takes is its identity
+		if key == "padding-cap" {
+			value = rest[key]
+		}
+		s.options = append(s.options, [3]string{key, value, "given"})
+	}
+	if client && defends(name) {
+		s.notes = append(s.notes, "The bridge's settings rule. Options that the line does not give are shown, and costed, at their defaults.")
+	}
+	if !defends(name) {
+		s.notes = append(s.notes, "It does not hide which website you visit.")
+	}
+	if d.Prepare == nil {
+		s.notes = append(s.notes, obfs4Cost(values.Int("iat-mode")))
+	} else if notes, err := r.defenseCost(at, d, own, client); err != nil {
+		r.mistakef(at, "%s: %v", name, err)
+		return
+	} else {
+		s.notes = append(s.notes, notes...)
+	}
+	if odd := unusual(d, values); len(odd) > 0 {
+		r.warnf(at, "%s: unusual parameters (%s) show on the wire, and can single out those who use them; prefer the defaults or a preset", name, odd)
+	}
+	r.sections = append(r.sections, s)
+}
+
+func describeFile(file *defense.File, value string, client bool) string {
+	switch {
+	case value == "" || client && file.Builtin != nil && strings.EqualFold(value, defense.Hash(file.Builtin())):
+		return "built in"
+	case client:
+		return "the bridge's own"
+	}
+	return value
+}
+
+// defenseCost simulates the defense, with the built-in file where the real one
+// is out of reach.
+func (r *Report) defenseCost(at int, d defense.Definition, own options.Args, client bool) (notes []string, err error) {
+	own = maps.Clone(own)
+	if d.File != nil && client {
+		if describeFile(d.File, own[d.File.Option], true) != "built in" {
+			notes = append(notes, fmt.Sprintf("The bridge will send its %s. The cost is that of the built-in one.", d.File.Option))
+		}
+		delete(own, d.File.Option)
+	}
+	spec, err := d.Configure(own)
+	if errors.Is(err, fs.ErrPermission) {
+		r.warnf(at, "%s: %v; run the check as tor's user to read it", d.Name, err)
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	if d.File != nil && own[d.File.Option] != "" {
+		notes = append(notes, fmt.Sprintf("A %s of its own gives this bridge's users a pattern that other bridges lack.", d.File.Option))
+	}
+	cost, err := r.cost(spec)
+	return append(notes, cost...), err
+}
+
+// unusual returns the options that differ from the nearest preset.
+func unusual(d defense.Definition, values options.Values) (fewest options.Args) {
+	shared := []options.Args{nil}
+	if preset, ok := d.Options.Find("preset"); ok {
+		for _, choice := range preset.Choices {
+			shared = append(shared, options.Args{"preset": choice})
+		}
+	}
+	for _, args := range shared {
+		usual, _ := d.Options.Resolve(args)
+		odd := options.Args{}
+		for name, value := range values {
+			// An option with no default is a file, or another option's alias.
+			if name != "preset" && usual[name] != "" && usual[name] != value {
+				odd[name] = value
+			}
+		}
+		if fewest == nil || len(odd) < len(fewest) {
+			fewest = odd
+		}
+	}
+	return fewest
+}
