@@ -71,6 +71,8 @@ func (c fileCache) prune(keep string) error {
 
 // planCache lets connections with the same settings share one copy of a pool.
 type planCache struct {
+	preparing sync.Mutex
+
 	mu      sync.Mutex
 	entries []cachedPlan // oldest first
 }
@@ -91,10 +93,24 @@ func (c *planCache) get(key string) (scheduler.Plan, bool) {
 	return scheduler.Plan{}, false
 }
 
+// prepare unpacks one pool at a time, so that connections which start together
+// do not each make a copy.
+func (c *planCache) prepare(key string, spec defense.Spec) (scheduler.Plan, error) {
+	c.preparing.Lock()
+	defer c.preparing.Unlock()
+	if plan, ok := c.get(key); ok {
+		return plan, nil
+	}
+	plan, err := spec.Plan()
+	if err == nil {
+		c.put(key, plan)
+	}
+	return plan, err
+}
+
 func (c *planCache) put(key string, plan scheduler.Plan) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.entries = slices.DeleteFunc(c.entries, func(entry cachedPlan) bool { return entry.key == key })
 	if len(c.entries) == cacheEntries {
 		c.entries = slices.Delete(c.entries, 0, 1)
 	}

@@ -81,7 +81,7 @@ func (c *client) exchange(l *link, line bridgeLine) (scheduler.Plan, error) {
 	if err != nil {
 		return scheduler.Plan{}, err
 	}
-	plan, err := defense.Spec{Definition: c.transport.Defense, Values: values, Data: file}.Plan()
+	plan, err := c.plans.prepare(key, defense.Spec{Definition: c.transport.Defense, Values: values, Data: file})
 	if err != nil {
 		return scheduler.Plan{}, &base.ConfigError{Err: fmt.Errorf("the bridge's settings are refused: %w", err)}
 	}
@@ -90,7 +90,6 @@ func (c *client) exchange(l *link, line bridgeLine) (scheduler.Plan, error) {
 			c.notify(fmt.Sprintf("the bridge's %s cannot be cached, and will be fetched again: %v", c.transport.Defense.File.Option, err))
 		}
 	}
-	c.plans.put(key, plan)
 	return plan, nil
 }
 
