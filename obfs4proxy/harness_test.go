@@ -63,7 +63,8 @@ type managed struct {
 	lines []string
 }
 
-// launch takes flags, and variables without their prefix TOR_PT_.
+// launch takes flags, a ulimit command, and variables without their prefix
+// TOR_PT_. With -listen it runs the proxy without tor.
 func launch(t *testing.T, settings ...string) *managed {
 	t.Helper()
 	m := &managed{t: t, stateDir: filepath.Join(t.TempDir(), "pt_state"), exited: make(chan struct{})}
@@ -71,9 +72,15 @@ func launch(t *testing.T, settings ...string) *managed {
 	m.cmd.Env = []string{envBeProxy + "=1", "GORACE=atexit_sleep_ms=0",
 		envVersion + "=1", envExitOnStdinClose + "=1", "TOR_PT_STATE_LOCATION=" + m.stateDir}
 	for _, setting := range settings {
-		if strings.HasPrefix(setting, "-") {
+		switch {
+		case strings.HasPrefix(setting, "-listen"):
+			m.cmd.Env = slices.DeleteFunc(m.cmd.Env, func(v string) bool { return strings.HasPrefix(v, "TOR_PT_") })
+			fallthrough
+		case strings.HasPrefix(setting, "-"):
 			m.cmd.Args = append(m.cmd.Args, setting)
-		} else {
+		case strings.HasPrefix(setting, "ulimit "):
+			m.cmd.Path, m.cmd.Args = "/bin/sh", append([]string{"sh", "-c", setting + ` && exec "$0" "$@"`}, m.cmd.Args...)
+		default:
 			m.cmd.Env = append(m.cmd.Env, "TOR_PT_"+setting)
 		}
 	}

@@ -54,14 +54,12 @@ func TestConnectionLimit(t *testing.T) {
 	})
 }
 
-func TestAHandshakeCannotBeReplayedToAnotherTransport(t *testing.T) {
-	bridge := launchBridge(t, "null,front", "-maxHandshakes=1")
-	null, args := bridge.method("null")
-	front, _ := bridge.method("front")
+// recordHandshake returns a request that the bridge at address has answered.
+func recordHandshake(t *testing.T, client *managed, address, args string) []byte {
 	recorded := make(chan []byte, 1)
 	tap := serve(t, "127.0.0.1", func(conn *net.TCPConn) {
 		var request bytes.Buffer
-		out := dial(t, null)
+		out := dial(t, address)
 		copied := make(chan struct{})
 		go func() {
 			_, _ = io.Copy(io.MultiWriter(&request, out), conn)
@@ -72,14 +70,41 @@ func TestAHandshakeCannotBeReplayedToAnotherTransport(t *testing.T) {
 		<-copied
 		recorded <- request.Bytes()
 	})
-	_, _ = launchClient(t, "null").socks("null", tap, args)
+	_, _ = client.socks("null", tap, args)
+	return <-recorded
+}
+
+func TestAHandshakeCannotBeReplayedToAnotherTransport(t *testing.T) {
+	bridge := launchBridge(t, "null,front", "-maxHandshakes=1")
+	null, args := bridge.method("null")
+	front, _ := bridge.method("front")
+	recorded := recordHandshake(t, launchClient(t, "null"), null, args)
 
 	replayed := dial(t, front)
-	must(replayed.Write(<-recorded))
+	must(replayed.Write(recorded))
 	// A good client gives the bridge time to answer, and then displaces the peer.
 	ping(t, launchClient(t, "null").connect(bridge, "null"))
 	if heard, err := io.ReadAll(replayed); len(heard) > 0 || errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Errorf("the replay got %d bytes and %v", len(heard), err)
+	}
+}
+
+func TestHostsThatShareAnIdentity(t *testing.T) {
+	first := launchBridge(t, "null")
+	state := t.TempDir()
+	if err := os.CopyFS(state, os.DirFS(first.stateDir)); err != nil {
+		t.Fatal(err)
+	}
+	second, _ := launchBridge(t, "null", "STATE_LOCATION="+state).method("null")
+	address, args := first.method("null")
+	client := launchClient(t, "null")
+	ping(t, must(client.socks("null", second, args)))
+
+	// The price: a handshake that one host has answered is new to the other.
+	replayed := dial(t, second)
+	must(replayed.Write(recordHandshake(t, client, address, args)))
+	if _, err := replayed.Read(make([]byte, 1)); err != nil {
+		t.Errorf("the docs say that the second host answers: %v", err)
 	}
 }
 

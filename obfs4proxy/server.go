@@ -7,6 +7,8 @@ import (
 	"net"
 	"os"
 	"strings"
+	"syscall"
+	"time"
 
 	pt "git.torproject.org/pluggable-transports/goptlib.git"
 
@@ -104,7 +106,7 @@ func (s serverSide) open(ctx context.Context, accepted net.Conn, admit func() bo
 		return nil, nil, false
 	}
 	if admit() {
-		local, err := s.dialBehind(peer)
+		local, err := s.reachBehind(peer)
 		if err == nil {
 			return local, tunnel, true
 		}
@@ -112,4 +114,17 @@ func (s serverSide) open(ctx context.Context, accepted net.Conn, admit func() bo
 	}
 	tunnel.Close()
 	return nil, nil, false
+}
+
+// reachBehind takes a descriptor from a pending handshake if there is no other,
+// so that silent peers cannot turn away a client who has passed its own.
+func (s serverSide) reachBehind(peer string) (net.Conn, error) {
+	for wait := firstBackOff; ; wait *= 2 {
+		local, err := s.dialBehind(peer)
+		if !errors.Is(err, syscall.EMFILE) || wait > lastBackOff {
+			return local, err
+		}
+		s.gate.DisplaceOldest()
+		time.Sleep(wait)
+	}
 }

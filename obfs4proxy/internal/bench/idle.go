@@ -1,0 +1,118 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"runtime"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/defenses/chameleon"
+	"github.com/chameleon-pt/chameleon/transports/tunnel"
+)
+
+const (
+	// One connection in pageEvery carries a page before it idles. If all did,
+	// their padding would be a load test of its own.
+	pageEvery  = 50
+	idleWindow = 10 * time.Second
+	// idleSettle outlasts the padding after a page.
+	idleSettle = 30 * time.Second
+)
+
+// idle measures a real bridge from outside, so garbage and stacks count.
+func (b *bench) idle(ctx context.Context) error {
+	bridge, err := b.launchBridge(ctx, b.proxy, "chameleon", echo)
+	if err != nil {
+		return err
+	}
+	line := "chameleon " + bridge.methods["chameleon"][0] + " " + bridge.args("chameleon", " ")
+	var (
+		dialer tunnel.Dialer
+		conns  []net.Conn
+		empty  usage
+	)
+	defer func() {
+		for _, conn := range conns {
+			go conn.Close()
+		}
+	}()
+	// The first connection is in the baseline, with the pool that it unpacks.
+	count := b.scaled(5000)
+	for i := range 1 + count {
+		conn, err := dialer.Dial(ctx, line)
+		if err != nil {
+			return fmt.Errorf("connection %d (is ulimit -n above %d?): %w", i, 2*count+100, err)
+		}
+		conns = append(conns, conn)
+		size := 200 // a keep-alive
+		if i%pageEvery == 1 {
+			size = 20_000
+		}
+		if err := roundTrip(conn, size); err != nil {
+			return err
+		}
+		if i == 0 {
+			if empty, err = bridge.usage(); err != nil {
+				return err
+			}
+		}
+	}
+	settled := sleep(ctx, idleSettle)
+	before, err := bridge.usage()
+	if err := errors.Join(settled, err, sleep(ctx, idleWindow)); err != nil {
+		return err
+	}
+	after, err := bridge.usage()
+	if err != nil {
+		return err
+	}
+	if open := (after.descriptors - empty.descriptors) / 2; open != count {
+		return fmt.Errorf("the bridge holds %d connections of %d", open, count)
+	}
+	name := fmt.Sprintf("%d idle", count)
+	// Connections reuse the garbage of the start, so growth alone would flatter.
+	each := after.resident / float64(count)
+	b.note(name+": the bridge's whole memory, for each", "%.1f KiB; it grew by %.1f KiB", each/1024, (after.resident-empty.resident)/float64(count)/1024)
+	b.judge("64 KiB", each <= 64<<10)
+	share := (after.cpu - before.cpu).Seconds() / idleWindow.Seconds()
+	b.note(name+": the bridge's CPU", "%.3f%% of a core", 100*share)
+	b.judge("none: under 0.1%", share < 0.001)
+	return b.poolCopies(name, empty, each)
+}
+
+// poolCopies weighs the unpacked pool against what one connection adds.
+func (b *bench) poolCopies(name string, empty usage, each float64) error {
+	before := liveHeap()
+	spec, err := chameleon.Definition().Configure(nil)
+	if err != nil {
+		return err
+	}
+	plan, err := spec.Plan()
+	pool := liveHeap() - before
+	runtime.KeepAlive(plan)
+	b.note(name+": the pool", "%.0f KiB unpacked, in a bridge of %.0f MiB at its start", pool/1024, empty.resident/mebibyte)
+	b.judge("one copy: a connection takes under a tenth of it", each < pool/10)
+	return err
+}
+
+func liveHeap() float64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.GC() // the second empties the buffer pools
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapAlloc)
+}
+
+func roundTrip(conn net.Conn, size int) error {
+	conn.SetDeadline(time.Now().Add(time.Minute))
+	defer conn.SetDeadline(time.Time{})
+	data := make([]byte, size)
+	if _, err := conn.Write(data); err != nil {
+		return err
+	}
+	return drain(conn, data, size)
+}
