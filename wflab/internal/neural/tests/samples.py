@@ -19,9 +19,9 @@ def trace(directions, times=None):
 
 
 def visit(number):
-    """A load of site number % SITES. Sites differ in their bursts and their pace."""
+    """A load of site number % SITES. Sites differ in their size, their bursts and their pace."""
     rng, site = np.random.default_rng(number), number % SITES
-    cells = int(rng.integers(300, 400))
+    cells = int(rng.integers(150, 250)) + 120 * site
     times = np.cumsum(rng.uniform(0.02, 0.04, cells) + 0.05 * site)
     return trace(np.where(np.arange(cells) % (3 + 6 * site) == 0, 1, -1), times - times[0])
 

@@ -17,7 +17,7 @@ from .samples import SITES, JobCase, trace, visit
 class Learning(JobCase):
     def score(self, network, labels=None, open_world=False):
         labels = np.arange(96) % SITES if labels is None else labels
-        budget = Budget(500 if network in ("df", "tiktok") else 128, 0.125, 8)
+        budget = Budget(500, 0.25, 12) if network in ("df", "tiktok") else Budget(128, 0.125, 8)
         inputs = [map(visit, range(96)), map(visit, range(300, 360))]
         params = {"labels": labels, "visits": range(96), "classes": SITES, "open_world": open_world}
         result = classify(self.job(budget, inputs, network=network, **params))
