@@ -88,6 +88,7 @@ func TestDefaultsAndPresetsAreUsual(t *testing.T) {
 
 func TestTorrcMistakes(t *testing.T) {
 	for text, want := range map[string]string{
+		"\ufeffSocksPort 1":            "byte-order mark",
 		"SocksPort 1":                  "would use no transport",
 		"SocksPort 1\nBridge " + line:  "torrc:2: mistake: without UseBridges 1",
 		"UseBridges 1\nBridge " + line: "no plugin offers obfs4",
@@ -116,7 +117,7 @@ func TestEverySpellingOfATorrc(t *testing.T) {
 	plain := clientHead + "Bridge " + line + "\n"
 	want := render(t, file(t, plain))
 	for _, text := range []string{
-		"\ufeff" + strings.ReplaceAll(plain, "\n", "\r\n"),
+		strings.ReplaceAll(plain, "\n", "\r\n"),
 		clientHead + "\t+bridge\t" + line + " # mine",
 		clientHead + `Bridge "` + line + `" # mine`,
 		clientHead + "Bridge obfs4" + where + " \\\n# the cert:\n cert=" + cert,
@@ -132,7 +133,7 @@ func TestEverySpellingOfATorrc(t *testing.T) {
 	if got := render(t, file(t, string(wide))); !strings.Contains(got, "cannot read UTF-16") {
 		t.Error(got)
 	}
-	if r := file(t, "# as handed out\n"+line+"\nBridge "+line); r.Mistakes() > 0 || len(r.sections) != 2 {
+	if r := file(t, "\ufeff# as handed out\n"+line+"\nBridge "+line); r.Mistakes() > 0 || len(r.sections) != 2 {
 		t.Errorf("a list of lines: %s", render(t, r))
 	}
 }

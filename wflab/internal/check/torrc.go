@@ -63,7 +63,9 @@ func File(name string, file io.Reader) (*Report, error) {
 func (r *Report) encoding(data []byte, text string) {
 	switch {
 	case bytes.Contains(data, []byte{0}):
-		r.mistakef(0, "tor cannot read UTF-16; save the file as UTF-8")
+		r.mistakef(0, "tor cannot read UTF-16; save the file as UTF-8 without a byte-order mark")
+	case bytes.HasPrefix(data, []byte("\ufeff")):
+		r.mistakef(0, "tor cannot read a byte-order mark; save the file as UTF-8 without one")
 	case !bytes.Contains(data, []byte("\n")) && strings.Count(text, "\n") > 1:
 		r.mistakef(0, "tor cannot read lines that end in CR alone; save the file with Unix or Windows line ends")
 	}
@@ -165,7 +167,7 @@ func (r *Report) client(t torrc, isTorrc bool) {
 			undefended = e.line
 		}
 		if isTorrc && isOurs(name) && find(offered, name) == 0 {
-			r.mistakef(e.line, "no plugin offers %s; add: %s %s exec %s", name, clientPlugin, name, installed)
+			r.mistakef(e.line, "no plugin offers %s; unless tor's defaults file has one, add: %s %s exec %s", name, clientPlugin, name, installed)
 		}
 	}
 	switch bridges := t["Bridge"]; {
