@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"path"
 	"strings"
 
 	"github.com/chameleon-pt/chameleon/common/options"
@@ -128,6 +129,7 @@ func (n Network) Client(c Client) (string, error) {
 	f := n.node(c.Node)
 	transport, _, _ := strings.Cut(c.BridgeLine, " ")
 	f.set("SocksPort", netip.AddrPortFrom(c.Address, c.SocksPort))
+	f.set("PidFile", path.Join(c.DataDir, "tor.pid"))
 	f.fixed("UseBridges 1")
 	// The link must fall quiet between visits. A testing client would build
 	// circuits to time them, and fetch the bridge's descriptor every 10 s.
@@ -155,6 +157,8 @@ func (n Network) node(node Node) *file {
 	if !node.Address.Is4() || node.Address.IsUnspecified() {
 		f.fail("%s needs an IPv4 address", node.Nickname)
 	}
+	// Reading the tables is most of the work of starting, and no address is in them.
+	f.fixed("GeoIPFile /dev/null", "GeoIPv6File /dev/null")
 	f.setWords("Nickname", node.Nickname)
 	f.set("DataDirectory", node.DataDir)
 	f.set("OutboundBindAddress", node.Address)
