@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -34,7 +35,7 @@ Without DATA, the run uses built-in traces.`,
 	out := flags.StringP("output", "o", "", "`DIR` for the recording and the report; a run resumes what it finds there")
 	sites := flags.Int("sites", 0, "play only the first so many sites")
 	perSite := flags.Int("visits", 0, "play only the first so many visits of each, failed loads aside")
-	clients := flags.Int("clients", 100, "visits played at once")
+	clients := flags.Int("clients", 0, "visits played at once (default: 20 for each core)")
 	roundTrip := flags.Duration("round-trip", simulator.DefaultNetwork().RoundTrip, "the least time from a request to its answer in DATA")
 	cobra.CheckErr(cmd.MarkFlagRequired("output"))
 
@@ -44,7 +45,7 @@ Without DATA, the run uses built-in traces.`,
 		if err := cmp.Or(bridgeErr, err, replay.Network(*link, *roundTrip).Check(), report.check(cmd)); err != nil {
 			return err
 		}
-		if *clients < 1 || *clients > 2000 || *sites < 0 || *perSite < 0 || *out == "" {
+		if *clients < 0 || *clients > 2000 || *sites < 0 || *perSite < 0 || *out == "" {
 			return errors.New("--clients must lie between 1 and 2000, --sites and --visits may not be negative, and --output needs a name")
 		}
 		set, _, done, err := data.openData(cmd, args)
@@ -59,7 +60,7 @@ Without DATA, the run uses built-in traces.`,
 		if setup.Source, err = set.Hash(cmd.Context()); err != nil {
 			return err
 		}
-		run := replay.Config{Proxy: cfg.Proxy, Link: *link, RoundTrip: *roundTrip, Clients: *clients}
+		run := replay.Config{Proxy: cfg.Proxy, Link: *link, RoundTrip: *roundTrip, Clients: cmp.Or(*clients, 20*runtime.NumCPU())}
 		for _, spec := range cfg.Specs {
 			d := replay.Defense{Args: spec.Args}
 			if d.Quiet, err = spec.Quiet(); err != nil {

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -20,6 +21,9 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/report"
 	"github.com/chameleon-pt/chameleon/wflab/internal/results"
 )
+
+// trustedError is the most time overhead that null may show in a sound replay.
+const trustedError = 0.05
 
 // reportFlags are those of a command that records visits, then reports on them.
 type reportFlags struct {
@@ -79,19 +83,21 @@ type recordedPart struct {
 	*recording.Part
 	experiment.Data
 	visits []recording.Visit
+	cells  map[string]int // by the visit's name
 }
 
 func openPart(part *recording.Part) (p recordedPart, err error) {
-	p.Part, p.PageLoad = part, map[string]time.Duration{}
+	p.Part, p.PageLoad, p.cells = part, map[string]time.Duration{}, map[string]int{}
 	if p.Set, err = dataset.Open(part.Traces(), dataset.Options{}); err != nil {
 		return p, err
 	}
-	for _, e := range p.Set.Entries {
+	for i, e := range p.Set.Entries {
 		v, err := part.Visit(e.Name)
-		if err != nil {
+		t, loadErr := p.Set.Load(i)
+		if err := errors.Join(err, loadErr); err != nil {
 			return p, errors.Join(err, p.Set.Close())
 		}
-		p.visits, p.PageLoad[e.Name] = append(p.visits, v), v.LoadTime
+		p.visits, p.PageLoad[e.Name], p.cells[e.Name] = append(p.visits, v), v.LoadTime, len(t)
 	}
 	return p, nil
 }
@@ -158,25 +164,30 @@ func (f *reportFlags) write(cmd *cobra.Command, args []string, dir string, plan 
 	return nil
 }
 
-// arrangeRows puts each live row beside its simulated one. A live row's time
-// overhead is that of its load times: its last real cell may be a keep-alive.
+// arrangeRows puts each live row beside its simulated one, and measures it
+// against the control. Its own marks would not do: half-empty cells count as
+// real there, and its last real cell may be a keep-alive.
 func arrangeRows(run *results.Run, control recordedPart, live map[string]recordedPart) {
 	rows := run.Rows[1:]
 	for i := range rows {
-		p, isLive := live[rows[i].Label]
-		if !isLive {
+		if p, isLive := live[rows[i].Label]; isLive {
+			rows[i].Cost.Bandwidth, rows[i].Cost.Time = overhead(p.cells, control.cells), overhead(p.PageLoad, control.PageLoad)
+		} else {
 			rows[i].Label += ", simulated"
-			continue
 		}
-		var added, original []float64
-		for _, e := range p.Set.Entries {
-			if undefended, paired := control.PageLoad[e.Name]; paired {
-				added, original = append(added, (p.PageLoad[e.Name]-undefended).Seconds()), append(original, undefended.Seconds())
-			}
-		}
-		rows[i].Cost.Time = metrics.Ratio(added, original)
 	}
 	slices.SortStableFunc(rows, func(a, b results.Row) int { return strings.Compare(a.Label, b.Label) })
+}
+
+// overhead is the growth of a sum, over the visits that both sides have.
+func overhead[T int | time.Duration](defended, undefended map[string]T) metrics.Estimate {
+	var added, original []float64
+	for _, name := range slices.Sorted(maps.Keys(defended)) {
+		if before, paired := undefended[name]; paired {
+			added, original = append(added, float64(defended[name]-before)), append(original, float64(before))
+		}
+	}
+	return metrics.Ratio(added, original)
 }
 
 // describeRecording says how the visits were made, and how busy the machine was.
@@ -185,7 +196,7 @@ func describeRecording(control recordedPart, live map[string]recordedPart) []str
 		recording.Replay:  "Live rows were played through the real proxies in closed loop. Their page-load time runs to the last real cell.",
 		recording.Browser: "Chromium made the live visits through tor; the control went through null. Their page-load time runs to the load event.",
 		recording.Fetch:   "A plain HTTP client made the live visits through tor, one file each; the control went through null.",
-	}[control.Workload] + " A live row's time overhead is that of its page-load times."}
+	}[control.Workload] + " A live row's overheads compare its cells and page-load times with the control's."}
 
 	var visits []recording.Visit
 	if control.Workload != recording.Replay {
@@ -213,5 +224,9 @@ func describeRecording(control recordedPart, live map[string]recordedPart) []str
 	if control.Workload == recording.Replay {
 		machine += "; replayer late by " + spread(func(v recording.Visit) float64 { return 1e3 * v.Late.Seconds() }) + " ms"
 	}
-	return append(notes, machine+".")
+	notes = append(notes, machine+".")
+	if null, found := live["null, live"]; found && overhead(null.PageLoad, control.PageLoad).Value > trustedError {
+		notes = append(notes, "The machine fell behind: null's time overhead is its error, and inflates every live row. Replay with fewer --clients.")
+	}
+	return notes
 }

@@ -38,7 +38,7 @@ func TestReplayThroughTheRealProxy(t *testing.T) {
 	if len(rows) != 4 {
 		t.Fatalf("want the control, front live and simulated, and null: %+v", rows)
 	}
-	padded := func(r results.Row) bool { return r.Cost.Bandwidth.Value > 0 }
+	padded := func(r results.Row) bool { return r.Cost.Bandwidth.Value > 0.3 }
 	if front, null := rows[1], rows[3]; !padded(front) || !padded(rows[2]) || padded(null) || null.Cost.PageLoad.Value < 0.5 {
 		t.Errorf("front costs %+v, and null %+v", front.Cost, null.Cost)
 	}

@@ -64,7 +64,7 @@ func (c Chromium) Load(ctx context.Context, proxyURL, page string, ready func() 
 	if err != nil {
 		return 0, err
 	}
-	defer os.RemoveAll(home)
+	defer func() { _ = os.RemoveAll(home) }()
 	d, stop, err := c.start(ctx, home)
 	if err != nil {
 		return 0, Fatal(err)

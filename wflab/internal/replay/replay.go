@@ -100,7 +100,7 @@ func Run(ctx context.Context, cfg Config, visits []Visit) (err error) {
 	if r.scratch, err = os.MkdirTemp("", "wflab-replay-"); err != nil {
 		return err
 	}
-	defer os.RemoveAll(r.scratch)
+	defer func() { _ = os.RemoveAll(r.scratch) }()
 	if r.orPort, err = listenOR(); err != nil {
 		return err
 	}

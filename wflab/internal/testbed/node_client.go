@@ -49,7 +49,7 @@ func (node Node) Client(ctx context.Context, transport string) error {
 		}
 		return client.tor, beat()
 	}, func(ctx context.Context) error {
-		defer os.Remove(node.board().path("clients/" + host))
+		defer func() { _ = os.Remove(node.board().path("clients/" + host)) }()
 		group, ctx := errgroup.WithContext(ctx)
 		group.Go(func() error {
 			for {
@@ -147,7 +147,7 @@ func Dispatch(ctx context.Context, shared string, job Job, progress func(string)
 	if err := b.post("job", request{id, job}); err != nil {
 		return err
 	}
-	defer os.Remove(b.path("job"))
+	defer func() { _ = os.Remove(b.path("job")) }()
 	progress(fmt.Sprintf("%d clients are at work, on %d visits for each defense", len(waiting), len(job.Pages)*job.Visits))
 	for len(waiting) > 0 && pause(ctx) == nil {
 		for host := range waiting {
