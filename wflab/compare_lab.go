@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/chameleon-pt/chameleon/common/pageload"
 	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/builtin"
 	"github.com/chameleon-pt/chameleon/wflab/internal/cache"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
@@ -28,11 +28,12 @@ func attacks() []attack.Attack { return append([]attack.Attack{kfp.New()}, neura
 
 // builtinData is what runs without DATA, and the note that says so.
 func builtinData() (*dataset.Set, results.Data, error) {
-	return dataset.Generated(pageload.Model{Seed: 2}, 20, 30, 300), results.Data{
+	set, err := builtin.Open()
+	return set, results.Data{
 		Name: "built-in",
-		Note: "No DATA was given, so this ran on built-in traces from a model of page loads. " +
+		Note: "No DATA was given, so this ran on built-in traces: a headless browser's visits to 20 pages of documentation, on a private Tor network. " +
 			"They show how the lab works, not how a defense fares on the real web.",
-	}, nil
+	}, err
 }
 
 // newLab returns a lab that can check plans. To run them it needs a cache.
