@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"sync"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
@@ -46,6 +47,8 @@ type Collector struct {
 	// pages are then paths on it.
 	Origin  string
 	Timeout time.Duration // for one load
+	// Turns, if set, holds a token for each load in progress, over all clients.
+	Turns chan struct{}
 	// Claim, if set, reports whether a visit is this client's to make.
 	Claim func(name string) bool
 	// Report hears of each attempt: its load time, or why it was dropped.
@@ -97,6 +100,12 @@ func (c *Collector) insist(ctx context.Context, name, page string) (err error) {
 }
 
 func (c *Collector) visit(ctx context.Context, name, page string) (time.Duration, error) {
+	endTurn := func() {}
+	if c.Turns != nil {
+		c.Turns <- struct{}{} // every holder lets go when ctx ends
+		endTurn = sync.OnceFunc(func() { <-c.Turns })
+		defer endTurn()
+	}
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout+2*idleLimit)
 	defer cancel()
 	way, err := openGateway(ctx, c.Socks, c.Origin)
@@ -117,6 +126,7 @@ func (c *Collector) visit(ctx context.Context, name, page string) (time.Duration
 		return err
 	})
 	way.close()
+	endTurn()
 	closed := time.Since(start)
 	if err != nil && loading.Err() != nil {
 		err = fmt.Errorf("not loaded within %v", c.Timeout)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync"
 	"time"
 
@@ -24,6 +25,10 @@ type Job struct {
 	Visits  int
 	Browser *browse.Chromium // nil for a plain HTTP client
 	Timeout time.Duration    // for one load
+
+	// turns, if set, bounds the browsers that run at once. More than the cores
+	// can carry would measure the machine.
+	turns chan struct{}
 }
 
 // Loader returns what loads the job's pages, and its name as a workload.
@@ -101,6 +106,9 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 	}
 	defer func() { err = errors.Join(err, network.Close()) }()
 
+	if job.Browser != nil {
+		job.turns = make(chan struct{}, runtime.NumCPU())
+	}
 	group, ctx := errgroup.WithContext(ctx)
 	for _, c := range network.Clients {
 		w := works[c.Spec.Transport]
@@ -124,7 +132,7 @@ func (c *Client) browse(ctx context.Context, job Job, part *recording.Part, quie
 	loader, _ := job.Loader()
 	collector := browse.Collector{
 		Loader: loader, Socks: c.Socks, Observer: watch, Part: part, Origin: origin, Timeout: job.Timeout,
-		Claim: claim, Report: Reporter(c.Spec.Transport, c.network.cfg.Progress),
+		Turns: job.turns, Claim: claim, Report: Reporter(c.Spec.Transport, c.network.cfg.Progress),
 	}
 	if err := collector.Collect(ctx, job.Visits); err != nil && ctx.Err() == nil {
 		return c.tor.explain(err)
