@@ -113,13 +113,17 @@ func (b *bench) note(measure, format string, args ...any) {
 	b.rows = append(b.rows, [4]string{measure, fmt.Sprintf(format, args...)})
 }
 
-// judge gives the last row its target.
+// judge gives the last row a target that holds only at full size.
 func (b *bench) judge(target string, met bool) {
+	if b.require(target, met); b.scale != 1 {
+		b.rows[len(b.rows)-1][3] = "not judged"
+	}
+}
+
+// require gives the last row a target that holds at any size.
+func (b *bench) require(target string, met bool) {
 	row := &b.rows[len(b.rows)-1]
-	row[2], row[3] = target, "MISSED"
-	if b.scale != 1 {
-		row[3] = "not judged"
-	} else if met {
+	if row[2], row[3] = target, "MISSED"; met {
 		row[3] = "met"
 	}
 }

@@ -137,7 +137,7 @@ func flat(mebibytes []float64) (early, late float64, ok bool) {
 func (b *bench) judgeSoak(ctx context.Context, w *watched) (err error) {
 	early, late, ok := flat(w.mebibytes[1:])
 	b.note("soak: the "+w.name+"'s memory", "%.1f MiB in the second quarter, %.1f in the last", early, late)
-	b.judge("within 10% and 2 MiB", ok)
+	b.require("within 10% and 2 MiB", ok)
 	if !ok {
 		err = fmt.Errorf("the %s's memory is not flat", w.name)
 	}
@@ -148,7 +148,7 @@ func (b *bench) judgeSoak(ctx context.Context, w *watched) (err error) {
 		}
 		if kept := u.descriptors - w.descriptors[0]; kept <= 0 || time.Now().After(deadline) {
 			b.note("soak: descriptors that the "+w.name+" kept", "%d", max(0, kept))
-			b.judge("0", kept <= 0)
+			b.require("0", kept <= 0)
 			if kept > 0 {
 				err = errors.Join(err, fmt.Errorf("the %s kept %d descriptors", w.name, kept))
 			}
