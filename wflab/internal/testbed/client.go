@@ -12,7 +12,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/wflab/internal/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/testbed/torrc"
 )
@@ -80,30 +79,6 @@ func (c *Client) reload(ctx context.Context) error {
 		return err
 	}
 	return c.tor.reload(ctx, text)
-}
-
-// Switch moves the client to another transport of the bridge, as a user would:
-// it edits the torrc and has tor reload it.
-func (c *Client) Switch(ctx context.Context, transport string) error {
-	o, err := c.network.offer(transport)
-	if err == nil {
-		err = c.use(o)
-	}
-	if err != nil {
-		return err
-	}
-	c.config.Settled = false // tor asks the bridge for its descriptor again
-	return c.reload(ctx)
-}
-
-func (n *Network) offer(transport string) (offer, error) {
-	var names []string
-	for _, o := range n.offers {
-		if names = append(names, o.Transport); o.Transport == transport {
-			return o, nil
-		}
-	}
-	return offer{}, options.UnknownName("transport", transport, names)
 }
 
 // awaitOrigin returns once the client has a circuit that reaches the origin.

@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -63,23 +62,9 @@ func TestEveryTransportCarriesAPageUnderTor(t *testing.T) {
 	t.Setenv("TMPDIR", scratch)
 	ctx, cancel := context.WithTimeout(t.Context(), 6*time.Minute)
 	defer cancel()
-	site, err := startOrigin(loopback(), Site{})
+	loads, err := Demo(ctx, Config{Proxy: proxy, Specs: specs})
 	if err != nil {
 		t.Fatal(err)
-	}
-	defer site.server.Close()
-	network, err := Start(ctx, Config{Proxy: proxy, Specs: specs})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer network.Close()
-	loads, err := network.demo(ctx, site)
-	if err != nil {
-		t.Fatal(err)
-	}
-	checkSwitch(ctx, t, network.Clients[slices.Index(transports.Names(), "null")], site, "chameleon")
-	if err := network.Close(); err != nil {
-		t.Error(err)
 	}
 	wantNothingLeft(t, scratch)
 
