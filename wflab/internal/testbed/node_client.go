@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/tap"
 )
 
 const (
@@ -113,6 +115,7 @@ func (node Node) serveJobs(ctx context.Context, host string, work func(request) 
 // Probe loads the demo's page through any bridge of the network, given its line.
 func (node Node) Probe(ctx context.Context, line string) error {
 	line = strings.TrimPrefix(strings.TrimSpace(line), "Bridge ")
+	node.Link = new(tap.Link) // a client connects only to loopback
 	o := offer{Line: line}
 	o.Transport, _, _ = strings.Cut(line, " ")
 	return node.run(ctx, func(ctx context.Context, n *Network, _ []netip.Prefix) (*process, error) {
