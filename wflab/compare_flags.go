@@ -33,7 +33,7 @@ func addAttackFlags(cmd *cobra.Command) func() experiment.Plan {
 	flags.BoolVar(&p.Leakage, "leakage", false, "also estimate the leakage in bits, and the injectivity bound")
 	flags.BoolVar(&p.ShuffleLabels, "shuffle-labels", false, "train on shuffled labels, to check that the result falls to chance")
 	flags.IntVar(&p.Sites, "sites", 0, "budget: use only the first so many sites")
-	flags.IntVar(&p.Budget.Length, "length", 0, "budget: `cells` of input (default: enough for the training traces)")
+	flags.IntVar(&p.Budget.Length, "length", 0, "budget: `cells` of input, or time slots for tamnet, rf and holmes (default: enough for the training traces)")
 	flags.Float64Var(&p.Budget.Width, "width", 0, "budget: `factor` on a network's channels (default 1)")
 	flags.IntVar(&p.Budget.Epochs, "epochs", 0, "budget: epochs of a network (default: as published)")
 	flags.IntVar(&p.Budget.Trees, "trees", 0, "budget: trees of kfp (default 1000)")
