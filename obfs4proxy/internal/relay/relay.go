@@ -9,13 +9,16 @@ import (
 	"runtime/debug"
 	"sync"
 	"time"
+
+	"github.com/chameleon-pt/chameleon/common/scheduler"
 )
 
 const (
 	// idleBufferSize holds one of tor's TLS records. A direction waits with a
 	// buffer of this size, and borrows a large one only while reads fill it.
-	idleBufferSize = 4 << 10
-	busyBufferSize = 32 << 10
+	// Both hold whole cells, or each full read would end in a part-filled one.
+	idleBufferSize = 8 * scheduler.CellSize
+	busyBufferSize = 64 * scheduler.CellSize
 
 	// linger is how long one direction may stand still after the other ended.
 	linger = time.Minute
