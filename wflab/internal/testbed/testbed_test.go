@@ -46,14 +46,20 @@ func wantNothingLeft(t *testing.T, dir string) {
 	}
 }
 
-func TestEveryTransportCarriesAPageUnderTor(t *testing.T) {
-	needTor(t)
+func buildProxy(t *testing.T) string {
+	t.Helper()
 	proxy := filepath.Join(t.TempDir(), "a folder", "obfs4proxy")
 	build := exec.Command("go", "build", "-buildvcs=false", "-o", proxy, "github.com/chameleon-pt/chameleon/obfs4proxy")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
+	return proxy
+}
+
+func TestEveryTransportCarriesAPageUnderTor(t *testing.T) {
+	needTor(t)
+	proxy := buildProxy(t)
 	specs, err := ParseSpecs(nil)
 	if err != nil {
 		t.Fatal(err)

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
 // Node is what every tor has.
@@ -127,7 +128,6 @@ func (n Network) Bridge(b Bridge) (string, error) {
 // Client returns a client's torrc.
 func (n Network) Client(c Client) (string, error) {
 	f := n.node(c.Node)
-	transport, _, _ := strings.Cut(c.BridgeLine, " ")
 	f.set("SocksPort", netip.AddrPortFrom(c.Address, c.SocksPort))
 	f.set("PidFile", path.Join(c.DataDir, "tor.pid"))
 	f.fixed("UseBridges 1")
@@ -137,7 +137,8 @@ func (n Network) Client(c Client) (string, error) {
 	if c.Settled {
 		f.fixed("FetchServerDescriptors 0")
 	}
-	f.setWords("ClientTransportPlugin", append([]string{transport, "exec"}, c.Proxy...)...)
+	// With every transport named, the Bridge line alone chooses the defense.
+	f.setWords("ClientTransportPlugin", append([]string{strings.Join(transports.Names(), ","), "exec"}, c.Proxy...)...)
 	f.set("Bridge", c.BridgeLine)
 	return f.finish()
 }
