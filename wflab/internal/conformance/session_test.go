@@ -48,15 +48,16 @@ type conditions struct {
 	seed  uint64
 }
 
-// session is a live connection in virtual time. It keeps the first fault seen.
+// session is a live connection in virtual time. It keeps the first faults seen.
 type session struct {
 	conditions
 	ends    [2]*end // by role
 	readers sync.WaitGroup
 
-	mu    sync.Mutex // guards fault, and the ends' records
-	began time.Time
-	fault error
+	mu      sync.Mutex // guards fault, and the ends' records
+	began   time.Time
+	fault   error
+	faultAt time.Time
 }
 
 // end is one end, and the record of what it sends.
@@ -151,8 +152,12 @@ func (s *session) connect(t *testing.T, transport base.Transport, args options.A
 func (s *session) fail(kind error, format string, args ...any) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	fault := fmt.Errorf("at %v: %w: %w", time.Since(s.began), kind, fmt.Errorf(format, args...))
 	if s.fault == nil {
-		s.fault = fmt.Errorf("at %v: %w: %w", time.Since(s.began), kind, fmt.Errorf(format, args...))
+		s.fault, s.faultAt = fault, time.Now()
+	} else if time.Now().Equal(s.faultAt) {
+		// An end and its peer see one failure at the same instant, in any order.
+		s.fault = errors.Join(s.fault, fault)
 	}
 }
 
@@ -188,6 +193,14 @@ func (s *session) verify(role scheduler.Role) {
 		_, _ = source.Read(want[:n])
 		if !bytes.Equal(got[:n], want[:n]) {
 			s.fail(errStream, "direction %+d", role.Direction())
+		}
+		s.mu.Lock()
+		missing := e.written - e.arrived - n
+		s.mu.Unlock()
+		// Bytes that can no longer come are lost, not late. The writer's Close
+		// says the same at this instant, so either may be first.
+		if err != nil && missing > 0 {
+			s.fail(errStream, "%d never came: %w", missing, err)
 		}
 		s.checkPromises(e)
 		s.mu.Lock()
