@@ -12,7 +12,6 @@ import (
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/defenses/chameleon"
-	"github.com/chameleon-pt/chameleon/defenses/chameleon/hilod"
 	"github.com/chameleon-pt/chameleon/defenses/chameleon/pool"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/wflab/internal/poolbuild"
@@ -37,8 +36,8 @@ Every client of the bridge gets the pool, so build it from traces that may be pu
 	settings := poolbuild.Defaults()
 	flags := cmd.Flags()
 	out := flags.StringP("output", "o", "", "the pool file to write")
-	flags.Float64Var(&settings.Ratio, "ratio", hilod.DefaultRatio, "ρ, the share of traces to keep")
-	flags.IntVar(&settings.Neighbors, "neighbors", hilod.DefaultNeighbors, "k, the neighbors that a trace is judged on")
+	flags.Float64Var(&settings.Ratio, "ratio", settings.Ratio, "ρ, the share of traces to keep")
+	flags.IntVar(&settings.Neighbors, "neighbors", settings.Neighbors, "k, the neighbors that a trace is judged on")
 	flags.IntVar(&settings.MinCells, "min-cells", settings.MinCells, "leave out traces with fewer cells, such as failed loads")
 	flags.BoolVar(&settings.UnmonitoredOnly, "unmonitored", false, "use only the unlabelled traces")
 	flags.BoolVar(&settings.Random, "random", false, "pick at random instead of by HiLoD, for comparison")

@@ -92,8 +92,7 @@ func checkTogether(v options.Values) error {
 			return fmt.Errorf("option %s: it takes 0, or at least %g", name, least.Seconds())
 		}
 	}
-	modes := map[string]string{"": v.Text("mode"), "0": modeFull, "1": modeMutation, "3": modeCutoff}
-	if modes[v.Text("mutation")] != v.Text("mode") {
+	if number := v.Text("mutation"); number != "" && numberedModes()[number]["mode"] != v.Text("mode") {
 		return errors.New("option mutation: it is another name for mode, and the two disagree; give one")
 	}
 	return nil

@@ -11,11 +11,14 @@ const (
 	modeMutation = "mutation"
 )
 
+// numberedModes are the paper's numbers for the modes.
+func numberedModes() map[string]options.Args {
+	return map[string]options.Args{"0": {"mode": modeFull}, "1": {"mode": modeMutation}, "3": {"mode": modeCutoff}}
+}
+
 func schema() options.Schema {
-	// The paper numbers the modes.
-	numberedMode := options.Preset("mutation", []string{"0", "1", "3"}, map[string]options.Args{
-		"0": {"mode": modeFull}, "1": {"mode": modeMutation}, "3": {"mode": modeCutoff},
-	}, "The paper's name for mode: 0 is full, 1 is mutation, 3 is cutoff.")
+	numberedMode := options.Preset("mutation", []string{"0", "1", "3"}, numberedModes(),
+		"The paper's name for mode: 0 is full, 1 is mutation, 3 is cutoff.")
 	numberedMode.Default = ""
 
 	return options.Schema{

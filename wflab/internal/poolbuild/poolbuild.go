@@ -29,7 +29,7 @@ type Settings struct {
 
 // Defaults are the paper's settings, on traces long enough to be page loads.
 func Defaults() Settings {
-	return Settings{Ratio: hilod.DefaultRatio, Neighbors: hilod.DefaultNeighbors, MinCells: 50}
+	return Settings{Ratio: hilod.DefaultRatio, Neighbors: hilod.DefaultNeighbors, MinCells: dataset.FailedLoadCells}
 }
 
 func (s Settings) check() error {
