@@ -1,0 +1,81 @@
+// Package page describes a web page as a graph of requests, in which holding
+// one holds all that depend on it. It keeps sizes and times, and nothing else
+// of what a browser did. docs/pages.md states the model.
+package page
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Limits on one page.
+const (
+	MaxRequests = 10_000
+	MaxBytes    = 1 << 30 // both ways together
+	MaxPause    = time.Minute
+)
+
+// A TLS handshake is one exchange of about these bytes.
+const (
+	HandshakeUp   = 600
+	HandshakeDown = 4500
+)
+
+// Page is one recording of a site's page.
+type Page struct {
+	Hosts    []Host    `json:"hosts"`
+	Requests []Request `json:"requests"`
+}
+
+// Host is one stream. The first request that is ready opens it and then, with
+// TLS, shakes hands. All of its requests wait for that, and then share it.
+type Host struct {
+	TLS bool `json:"tls"`
+}
+
+// Start is the After of a request that waits only for the load to begin.
+const Start = -1
+
+// Request is one exchange with a host.
+type Request struct {
+	Host int `json:"host"`
+	// It is ready Gap after the last byte of the earlier request After.
+	After int           `json:"after"`
+	Gap   time.Duration `json:"gap_ns"`
+	// Wait is the server's time from the whole request to its answer.
+	Wait time.Duration `json:"wait_ns"`
+	// Up and Down are the bytes on the stream, headers included.
+	Up   int `json:"up"`
+	Down int `json:"down"`
+}
+
+// Check refuses a page that could not be loaded, or lies past the limits.
+func (p Page) Check() error {
+	if len(p.Requests) == 0 || len(p.Requests) > MaxRequests || len(p.Hosts) > MaxRequests {
+		return fmt.Errorf("a page has from 1 to %d requests, and no more hosts", MaxRequests)
+	}
+	for i, r := range p.Requests {
+		if r.Host < 0 || r.Host >= len(p.Hosts) || r.After < Start || r.After >= i ||
+			min(r.Gap, r.Wait) < 0 || max(r.Gap, r.Wait) > MaxPause || min(r.Up, r.Down) < 1 {
+			return fmt.Errorf("request %d has an impossible host, order, time or size", i+1)
+		}
+		if max(r.Up, r.Down) > MaxBytes {
+			return errTooLarge
+		}
+	}
+	if p.Bytes() > MaxBytes {
+		return errTooLarge
+	}
+	return nil
+}
+
+var errTooLarge = errors.New("a page is larger than the limit of 1 GiB")
+
+// Bytes is the size of all requests and answers.
+func (p Page) Bytes() (n int64) {
+	for _, r := range p.Requests {
+		n += int64(r.Up) + int64(r.Down)
+	}
+	return n
+}

@@ -1,0 +1,34 @@
+package page
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+)
+
+// Set is a dataset of pages.
+type Set struct {
+	Sites       []Site `json:"sites"`
+	Unmonitored []Page `json:"unmonitored,omitempty"`
+}
+
+// Site has at least one recording. Its name is safe as part of a file's name.
+type Site struct {
+	Name       string `json:"name"`
+	Recordings []Page `json:"recordings"`
+}
+
+// FirstSites returns the set with only its first n sites, or all for 0.
+func (s Set) FirstSites(n int) Set {
+	if n > 0 && n < len(s.Sites) {
+		s.Sites = s.Sites[:n]
+	}
+	return s
+}
+
+// Hash returns a SHA-256, in hex, of the names, sizes and times.
+func (s Set) Hash() string {
+	h := sha256.New()
+	_ = json.NewEncoder(h).Encode(s) // these types always encode
+	return hex.EncodeToString(h.Sum(nil))
+}
