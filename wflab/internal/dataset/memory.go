@@ -7,6 +7,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/pageload"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
 
 // FromTraces makes a set of traces held in memory: monitored[site][visit],
@@ -39,6 +40,29 @@ func Generated(model pageload.Model, sites, visits, unmonitored int) *Set {
 		s.add(Unmonitored, n, func() trace.Trace { return model.Visit(-1-n, 0) })
 	}
 	return s
+}
+
+// FromPages makes a set of pages held in memory.
+func FromPages(pages page.Set) *Set { return &Set{Timed: true, Pages: &pages} }
+
+// OfLoads makes a set of the traces that run gives for loads of s's pages.
+func (s *Set) OfLoads(loads []page.Load, run func(page.Load) (trace.Trace, error)) *Set {
+	traces := &Set{Timed: true, path: s.path}
+	for _, load := range loads {
+		site := Unmonitored
+		if load.Site != "" {
+			if load.Visit == 0 {
+				traces.Sites = append(traces.Sites, load.Site)
+			}
+			site = len(traces.Sites) - 1
+		}
+		traces.Entries = append(traces.Entries, Entry{load.Name, site, load.Visit})
+		traces.loaders = append(traces.loaders, func() (recording, error) {
+			cells, err := run(load)
+			return recording{cells: cells}, err
+		})
+	}
+	return traces
 }
 
 func (s *Set) add(site, visit int, get func() trace.Trace) {

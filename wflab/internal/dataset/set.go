@@ -10,6 +10,7 @@ import (
 	"fmt"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 )
 
@@ -29,6 +30,8 @@ type Set struct {
 	Sites   []string
 	// Timed is false if the data holds directions only. Every time is then 0.
 	Timed bool
+	// Pages is set if the data holds pages. It then has no entries: see OfLoads.
+	Pages *page.Set
 
 	path    string
 	loaders []loader // one for each entry
@@ -74,6 +77,9 @@ func (s *Set) Each(ctx context.Context, workers int, fn func(i int, t trace.Trac
 // Hash returns a SHA-256, in hex, of the labels and cells in order. It does
 // not depend on how they are stored.
 func (s *Set) Hash(ctx context.Context) (string, error) {
+	if s.Pages != nil {
+		return s.Pages.Hash(), nil
+	}
 	return s.hashEach(ctx, func(int, trace.Trace) {})
 }
 

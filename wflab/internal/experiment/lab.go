@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,9 +16,11 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/cache"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/neural"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
 	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
 )
 
@@ -38,6 +41,9 @@ type Lab struct {
 type Data struct {
 	Set      *dataset.Set
 	PageLoad map[string]time.Duration // by the entry's name
+	// Loads, if set, are the pages behind the entries, by name. Defenses then
+	// load those, and do not replay the traces.
+	Loads map[string]page.Load
 }
 
 // run is a plan at work.
@@ -63,8 +69,13 @@ func (l *Lab) Run(ctx context.Context, data Data, plan Plan) (results.Run, error
 		return results.Run{}, errors.New("the dataset holds directions only; defenses and --stages need the time of each cell")
 	}
 	r := &run{Lab: l, plan: plan, data: data, attacks: attacks}
-	r.result = results.Run{Name: plan.Name, About: plan.About, Protocol: plan.Protocol}
-	for _, a := range attacks {
+	if data.Loads == nil {
+		if err := r.loadPages(); err != nil {
+			return results.Run{}, err
+		}
+	}
+	r.result.Name, r.result.About, r.result.Protocol = plan.Name, plan.About, r.plan.Protocol
+	for _, a := range r.attacks {
 		r.result.Attacks = append(r.result.Attacks, a.Name())
 		if b, ok := a.(budgeted); ok {
 			r.notef("%s has a budget of its own: %s.", a.Name(), b.given)
@@ -106,10 +117,31 @@ func (l *Lab) Run(ctx context.Context, data Data, plan Plan) (results.Run, error
 	return r.result, nil
 }
 
+// loadPages turns pages, if that is what the data holds, into loads.
+func (r *run) loadPages() error {
+	pages := r.data.Set.Pages
+	data, err := NewData(r.data.Set, r.plan.Draws(), r.plan.Network)
+	if err != nil || pages == nil {
+		return err
+	}
+	r.data, r.plan.Loads = data, cmp.Or(r.plan.Loads, DefaultLoads)
+	if r.plan.Network.RoundTrip != simulator.DefaultNetwork().RoundTrip {
+		r.notef("--round-trip is for traces. A page's is drawn for each load, or set by --circuit.")
+	}
+	if !r.plan.AsGiven && (len(pages.Sites) == 1 || r.plan.Loads == 1) {
+		r.attacks, r.plan.Leakage, r.plan.Recover, r.plan.Stages = nil, false, nil, nil
+		r.notef("Only costs were measured: an attack needs at least 2 sites, and 2 loads of each.")
+	}
+	return nil
+}
+
 // prepare splits the data, reads it into store and drops the failed loads.
 func (r *run) prepare(ctx context.Context, store *spool.Spool, needsPool bool) error {
 	set := r.data.Set
 	s := newSplit(set, r.plan.Protocol, needsPool)
+	if len(r.attacks) == 0 {
+		s.train, s.test = slices.Concat(s.train, s.test), nil
+	}
 	r.split = s
 	realCells := make([]int, len(set.Entries))
 	bar := progress.New(r.Log, "reading", len(s.train)+len(s.test)+len(s.pool))
@@ -120,6 +152,7 @@ func (r *run) prepare(ctx context.Context, store *spool.Spool, needsPool bool) e
 			t, err := set.Load(visits[i].index)
 			if err == nil {
 				realCells[visits[i].index] = len(t) - dummies(t)
+				visits[i].loadTime = simulator.LoadTime(t)
 				visits[i].original, err = store.Put(t)
 			}
 			return err
@@ -133,8 +166,8 @@ func (r *run) prepare(ctx context.Context, store *spool.Spool, needsPool bool) e
 		return err
 	}
 	s.limitTraining(r.plan.TrainSize)
-	orphans, err := s.classify(set, r.plan.OpenWorld)
-	if err != nil {
+	orphans := s.classify(set)
+	if err := s.check(set, r.plan.OpenWorld, len(r.attacks) > 0); err != nil {
 		return err
 	}
 	r.result.Split = s.summary(dropped)

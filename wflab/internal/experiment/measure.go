@@ -111,6 +111,9 @@ func loaded(t trace.Trace, percent int) trace.Trace {
 // traffic counts the cells of the test visit of median size.
 func (r *run) traffic(sub *subject) (results.Traffic, error) {
 	const originalBins, mostBins = 50, 200
+	if len(r.split.test) == 0 {
+		return results.Traffic{}, nil
+	}
 	bySize := slices.Clone(r.split.monitored(r.split.test))
 	slices.SortStableFunc(bySize, func(a, b visit) int { return a.original.Cells - b.original.Cells })
 	v := bySize[len(bySize)/2]

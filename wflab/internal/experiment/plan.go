@@ -3,6 +3,7 @@
 package experiment
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -114,7 +115,7 @@ func checkProtocol(p results.Protocol) error {
 			return fmt.Errorf("--recover: %w", err)
 		}
 	}
-	return p.Network.Check()
+	return cmp.Or(p.Network.Check(), checkDraws(p.Draws(), 1, p.Network))
 }
 
 // variants starts with whole, unrecovered traces.

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
@@ -33,12 +35,17 @@ func (r *run) newSubject(row results.Row, all spool.Batch) *subject {
 	return &subject{row, []spool.Batch{all[:n]}, all[n:]}
 }
 
-func (r *run) control(context.Context, *spool.Spool) (*subject, error) {
+func (r *run) control(ctx context.Context, _ *spool.Spool) (*subject, error) {
 	row := results.Row{Label: "undefended"}
 	if r.plan.AsGiven {
 		row.Label = "as given"
 	}
 	row.Cost.PageLoad = pageLoad(r.data, r.visits(), func(v visit) string { return v.Name })
+	if r.data.Loads != nil && !r.plan.AsGiven {
+		if err := r.controlPages(ctx, &row); err != nil {
+			return nil, err
+		}
+	}
 	return r.newSubject(row, originals(r.visits())), nil
 }
 
@@ -77,7 +84,7 @@ func (r *run) simulate(ctx context.Context, store *spool.Spool, s setting) (_ *s
 		if dummies(t) > 0 {
 			return nil, simulator.Stats{}, fmt.Errorf("%s is defended already: it has cells marked as dummies", v.Name)
 		}
-		return sim.Run(v.Name+suffix, r.data.Set.SiteName(v.Entry), t)
+		return r.data.Defend(sim, v.Entry, suffix, t)
 	}
 	var (
 		mu    sync.Mutex
@@ -97,6 +104,12 @@ func (r *run) simulate(ctx context.Context, store *spool.Spool, s setting) (_ *s
 	}
 	row.Cost = costs.estimate()
 	row.Cost.Delay = &results.Delay{Mean: total.Delay.Mean().Seconds(), P95: total.Delay.Quantile(0.95).Seconds()}
+	if r.data.Loads != nil {
+		row.Cost.Page = costs.page()
+	}
+	if err := r.browse(ctx, sim, &row); err != nil {
+		return nil, err
+	}
 	sub := r.newSubject(row, all)
 	for n := 1; n < copies; n++ {
 		// No visit's name holds a NUL, so a copy shares its randomness with none.
@@ -126,6 +139,11 @@ func (c costs) set(i int, s *simulator.Stats) {
 
 func (c costs) estimate() results.Cost {
 	return results.Cost{Bandwidth: metrics.Ratio(c.dummy, c.real), Time: metrics.Ratio(c.added, c.original)}
+}
+
+func (c costs) page() *results.PageCost {
+	n := len(c.real)
+	return results.NewPageCost(floats.AddTo(make([]float64, n), c.original, c.added), floats.AddTo(make([]float64, n), c.real, c.dummy))
 }
 
 func dummies(t trace.Trace) (n int) {

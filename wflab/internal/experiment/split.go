@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
@@ -19,6 +20,7 @@ type visit struct {
 	index    int // in its set
 	class    int // unmonitored visits have the class after the last site's
 	original spool.Record
+	loadTime time.Duration // if it is a page's load
 }
 
 // split says what each visit is for. It is made from the names alone, before
@@ -113,7 +115,7 @@ func (s *split) limitTraining(size int) {
 
 // classify numbers the sites that have a training visit. It removes the test
 // visits of the others, and counts them.
-func (s *split) classify(set *dataset.Set, openWorld bool) (orphans int, err error) {
+func (s *split) classify(set *dataset.Set) (orphans int) {
 	classes := map[int]int{}
 	for _, v := range s.train {
 		if _, known := classes[v.Site]; !known && v.Site != dataset.Unmonitored {
@@ -128,7 +130,15 @@ func (s *split) classify(set *dataset.Set, openWorld bool) (orphans int, err err
 			visits[i].class = classes[v.Site]
 		}
 	}
+	return orphans
+}
+
+// check says what a split lacks. Costs alone need only a visit.
+func (s *split) check(set *dataset.Set, openWorld, attacked bool) (err error) {
 	switch {
+	case !attacked && len(s.sites) == 0:
+		err = errors.New("no load is left to measure; see --min-cells")
+	case !attacked:
 	case len(set.Sites) < 2:
 		err = errors.New("an attack needs traces of at least 2 sites, in files named SITE-VISIT or a folder for each site")
 	case len(s.sites) < 2:
@@ -138,7 +148,7 @@ func (s *split) classify(set *dataset.Set, openWorld bool) (orphans int, err err
 	case openWorld && (len(s.monitored(s.train)) == len(s.train) || len(s.monitored(s.test)) == len(s.test)):
 		err = errors.New("--open-world needs unmonitored traces, to train and to test on; see --unmonitored-label")
 	}
-	return orphans, err
+	return err
 }
 
 // monitored returns the start of a side, before its unmonitored visits.

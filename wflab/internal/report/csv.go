@@ -8,6 +8,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
 	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
 // line is a row of results.csv, with the names of its columns.
@@ -48,6 +49,7 @@ func csvLine(r results.Results, run results.Run, row results.Row, s results.Scor
 	l.text("run", run.Name)
 	l.text("defense", row.Label)
 	l.text("site_aware", strconv.FormatBool(row.SiteAware))
+	scoreStart := len(l.values)
 	l.text("attack", s.Attack)
 	l.number("copies", float64(s.Copies))
 	l.number("loaded_percent", float64(s.Loaded))
@@ -59,6 +61,9 @@ func csvLine(r results.Results, run results.Run, row results.Row, s results.Scor
 	l.number("macro_f1", s.Macro.F1)
 	l.number("train_accuracy", s.TrainAccuracy)
 	l.number("chance", run.Split.Chance)
+	if s.Attack == "" {
+		clear(l.values[scoreStart:])
+	}
 	l.estimate("bandwidth_overhead", row.Cost.Bandwidth)
 	l.estimate("time_overhead", row.Cost.Time)
 	optional(&l, row.Cost.Delay, func(d results.Delay) {
@@ -92,14 +97,28 @@ func csvLine(r results.Results, run results.Run, row results.Row, s results.Scor
 	l.text("budget", budget(run.Protocol))
 	l.text("seed", strconv.FormatUint(run.Protocol.Seed, 10))
 	l.text("data_sha256", r.Data.Hash)
+	optional(&l, row.Cost.Page, func(c results.PageCost) {
+		l.number("load_median_s", c.Median)
+		l.number("load_p90_s", c.P90)
+		l.number("load_mean_s", c.Mean)
+		l.number("page_megabytes", c.Megabytes)
+	})
+	optional(&l, row.Cost.Browsing, func(b simulator.Browsing) {
+		l.number("reading_megabytes_an_hour", b.Reading.MegabytesAnHour)
+		l.number("two_tabs_megabytes_an_hour", b.TwoTabs.MegabytesAnHour)
+		l.number("polling_megabytes_an_hour", b.Polling.MegabytesAnHour)
+	})
 	return l
 }
 
-// encodeCSV has a line for each score.
+// encodeCSV has a line for each score, or for a row that has none.
 func encodeCSV(r results.Results) ([]byte, error) {
 	lines := [][]string{csvLine(r, results.Run{}, results.Row{}, results.Score{}).names}
 	for _, run := range r.Runs {
 		for _, row := range run.Rows {
+			if len(row.Scores) == 0 {
+				lines = append(lines, csvLine(r, run, row, results.Score{}).values)
+			}
 			for _, s := range row.Scores {
 				lines = append(lines, csvLine(r, run, row, s).values)
 			}

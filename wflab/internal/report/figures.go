@@ -75,7 +75,7 @@ func front(points []point) (kept []point) {
 }
 
 func rocFigure(run results.Run) *figure {
-	if !run.Protocol.OpenWorld {
+	if !run.Protocol.OpenWorld || len(run.Attacks) == 0 {
 		return nil
 	}
 	f := &figure{Title: "ROC curves", Caption: "Telling monitored visits from unmonitored ones, in whole traces. The dashed line is guessing."}

@@ -56,6 +56,10 @@ func marked(text string, s results.Score) string {
 // setting says in a sentence or two how a run was measured.
 func setting(run results.Run) string {
 	p, s := run.Protocol, run.Split
+	if len(run.Attacks) == 0 {
+		return fmt.Sprintf("Sites: %d. Loads: %d; %d dropped for having under %d cells.%s Seed %d; intervals are 95%%.",
+			s.Sites, s.Train+s.Test, s.Dropped, p.MinCells, simulated(run), p.Seed)
+	}
 	text := fmt.Sprintf("%d sites; trained on %d traces (visits %s), tested on %d (visits %s); %d dropped for having under %d cells.",
 		s.Sites, s.Train, s.TrainVisits, s.Test, s.TestVisits, s.Dropped, p.MinCells)
 	if p.OpenWorld {
@@ -66,20 +70,32 @@ func setting(run results.Run) string {
 	} else if len(run.Rows) > 1 {
 		text += " Attacks are trained on defended traces."
 	}
-	if slices.ContainsFunc(run.Rows, func(r results.Row) bool { return r.Cost.Delay != nil }) {
-		loop := "open loop"
-		if p.Network.ClosedLoop {
-			loop = fmt.Sprintf("closed loop (round trip %v)", p.Network.RoundTrip)
-		}
-		if p.Network.Rate > 0 {
-			loop += fmt.Sprintf(" at %g Mbit/s", p.Network.Rate/1e6)
-		}
-		text += fmt.Sprintf(" Simulated in %s, with a link delay of %v each way.", loop, p.Network.Delay)
-	}
+	text += simulated(run)
 	if b := budget(p); b != "" {
 		text += " Budget: " + b + "."
 	}
 	return text + fmt.Sprintf(" Seed %d. Chance is %s%%; intervals are 95%%.", p.Seed, percent(s.Chance))
+}
+
+// simulated describes the network, if any row was simulated.
+func simulated(run results.Run) string {
+	p := run.Protocol
+	if p.Loads == 0 && !slices.ContainsFunc(run.Rows, func(r results.Row) bool { return r.Cost.Delay != nil }) {
+		return ""
+	}
+	how, rate := "in open loop", ""
+	switch {
+	case p.Circuit.RoundTrip > 0:
+		how = fmt.Sprintf("as pages on a circuit of %v and %g Mbit/s", p.Circuit.RoundTrip, p.Circuit.Rate/1e6)
+	case p.Loads > 0:
+		how = "as pages, each load on a circuit drawn for it"
+	case p.Network.ClosedLoop:
+		how = fmt.Sprintf("in closed loop (round trip %v)", p.Network.RoundTrip)
+	}
+	if p.Network.Rate > 0 {
+		rate = fmt.Sprintf(" and %g Mbit/s", p.Network.Rate/1e6)
+	}
+	return fmt.Sprintf(" Simulated %s, with a link delay of %v%s each way.", how, p.Network.Delay, rate)
 }
 
 func budget(p results.Protocol) string {

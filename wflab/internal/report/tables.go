@@ -11,13 +11,16 @@ import (
 
 // tables returns those that have something to say about a run.
 func tables(run results.Run) []table {
-	all := []table{summary(run), accuracies(run), openWorld(run), recoveries(run), familyLeakage(run), totalLeakage(run)}
+	all := []table{summary(run), browsing(run), accuracies(run), openWorld(run), recoveries(run), familyLeakage(run), totalLeakage(run)}
 	return slices.DeleteFunc(all, func(t table) bool { return len(t.Rows) == 0 })
 }
 
 func summary(run results.Run) (t table) {
 	if len(run.Rows) == 1 {
 		return t
+	}
+	if run.Rows[0].Cost.Page != nil {
+		return pageSummary(run)
 	}
 	t.Title = "Strongest attack and cost"
 	t.Header = []string{"Defense", "Accuracy %", "By", "Bandwidth %", "Time %", "Cell delay ms, mean / p95"}
@@ -26,10 +29,8 @@ func summary(run results.Run) (t table) {
 		t.Header = append(t.Header, "Page load s")
 	}
 	for _, row := range run.Rows {
-		cells := []string{label(row), "unknown " + failureMark, "-", margin(row.Cost.Bandwidth), margin(row.Cost.Time), "-", "-"}
-		if s := row.Strongest(); s != nil {
-			cells[1], cells[2] = marked(interval(s.Accuracy), *s), withVariant(s.Attack, s.Variant)
-		}
+		accuracy, by := strongest(row)
+		cells := []string{label(row), accuracy, by, margin(row.Cost.Bandwidth), margin(row.Cost.Time), "-", "-"}
 		if d := row.Cost.Delay; d != nil {
 			cells[5] = fmt.Sprintf("%.0f / %.0f", 1000*d.Mean, 1000*d.P95)
 		}
@@ -41,7 +42,17 @@ func summary(run results.Run) (t table) {
 	return t
 }
 
+func strongest(row results.Row) (accuracy, by string) {
+	if s := row.Strongest(); s != nil {
+		return marked(interval(s.Accuracy), *s), withVariant(s.Attack, s.Variant)
+	}
+	return "unknown " + failureMark, "-"
+}
+
 func accuracies(run results.Run) (t table) {
+	if len(run.Attacks) == 0 {
+		return t
+	}
 	if len(run.Rows) > 1 && len(run.Rows[0].Scores) == 1 && !slices.ContainsFunc(run.Rows, func(r results.Row) bool { return r.Strongest() == nil }) {
 		return t // the summary says it all
 	}

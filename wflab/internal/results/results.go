@@ -9,6 +9,7 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 	"github.com/chameleon-pt/chameleon/wflab/internal/leakage"
 	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
@@ -54,6 +55,14 @@ type Protocol struct {
 	Paired  float64           `json:"paired"`
 	Budget  attack.Budget     `json:"budget"`
 	Network simulator.Network `json:"network"` // of the simulated rows
+	// For pages: the loads of each site, and the circuit if it was not drawn.
+	Loads   int          `json:"loads,omitempty"`
+	Circuit page.Circuit `json:"circuit,omitzero"`
+}
+
+// Draws says how the run's pages become loads.
+func (p Protocol) Draws() page.Draws {
+	return page.Draws{Loads: p.Loads, Seed: p.Seed, Circuit: p.Circuit}
 }
 
 // Range is visit numbers, both ends included.
@@ -111,6 +120,9 @@ type Cost struct {
 	Time      metrics.Estimate  `json:"time"` // to the last real cell
 	Delay     *Delay            `json:"cell_delay,omitempty"`
 	PageLoad  *metrics.Estimate `json:"page_load_s,omitempty"`
+	// For pages, Time runs to the last byte of an answer.
+	Page     *PageCost           `json:"page,omitempty"`
+	Browsing *simulator.Browsing `json:"browsing,omitempty"`
 }
 
 // Delay is how long real cells waited.

@@ -1,8 +1,9 @@
 // Package simulator runs both ends of a defense in virtual time, on the same
 // endpoints that the proxy runs. docs/simulator.md states its model.
 //
-// Input and output are both what an observer beside the client sees: up cells
-// as they leave, down cells as they arrive.
+// It loads pages over a model of tor, or replays traces. A trace is what an
+// observer beside the client sees: up cells as they leave, down cells as they
+// arrive.
 package simulator
 
 import (
@@ -14,8 +15,8 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
-	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/defenses/null"
 )
 
 // Network is what lies between the ends, and behind them.
@@ -23,7 +24,8 @@ type Network struct {
 	Delay time.Duration `json:"delay_ns"` // each way
 	// Rate is the bottleneck in bits a second each way, or 0 for none.
 	Rate float64 `json:"rate_bps"`
-	// ClosedLoop makes cells wait for the cells that they answer.
+	// ClosedLoop makes a trace's cells wait for the cells that they answer. A
+	// page's always do.
 	ClosedLoop bool `json:"closed_loop"`
 	// RoundTrip is the least time from a request to its answer, in closed loop.
 	RoundTrip time.Duration `json:"round_trip_ns"`
@@ -47,7 +49,7 @@ func (n Network) Check() error {
 	return nil
 }
 
-// Simulator defends traces with one defense. It is safe for concurrent use.
+// Simulator defends visits with one defense. It is safe for concurrent use.
 type Simulator struct {
 	plans   defense.SitePlans
 	network Network
@@ -66,15 +68,8 @@ func New(spec defense.Spec, network Network, seed uint64) (*Simulator, error) {
 	return &Simulator{plans, network, seed}, nil
 }
 
-// Run defends one visit. Its randomness depends only on the seed and its name.
-// Only a defense that is labelled as needing the site is told it.
-func (s *Simulator) Run(name, site string, input trace.Trace) (trace.Trace, Stats, error) {
-	r := newRun(s.plans(site), s.network, input, func(role scheduler.Role) *rand.Rand { return Rand(s.seed, name, role) })
-	if err := r.finish(); err != nil {
-		return nil, Stats{}, fmt.Errorf("simulating %q: %w", name, err)
-	}
-	return r.output, r.stats, nil
-}
+// Null returns the control: the same link, with no shaping.
+func Null() defense.Spec { return defense.Spec{Definition: null.Definition()} }
 
 // Rand returns the randomness that one end gets for one visit.
 func Rand(seed uint64, name string, role scheduler.Role) *rand.Rand {

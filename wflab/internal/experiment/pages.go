@@ -1,0 +1,101 @@
+package experiment
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
+)
+
+// Loads of each site, unless a run asks for another number, and the most of all sites.
+const (
+	DefaultLoads = 20
+	MaxLoads     = 2_000_000
+)
+
+// NewData returns a set of traces as it is. A set of pages becomes its
+// undefended loads, which are simulated whenever they are read.
+func NewData(set *dataset.Set, draws page.Draws, network simulator.Network) (Data, error) {
+	if set.Pages == nil {
+		if draws.Loads != 0 || draws.Circuit != (page.Circuit{}) {
+			return Data{}, errors.New("--loads and --circuit are for pages, and DATA holds traces")
+		}
+		return Data{Set: set}, nil
+	}
+	draws.Loads = cmp.Or(draws.Loads, DefaultLoads)
+	if err := checkDraws(draws, len(set.Pages.Sites), network); err != nil {
+		return Data{}, err
+	}
+	control, err := simulator.New(simulator.Null(), network, draws.Seed)
+	if err != nil {
+		return Data{}, err
+	}
+	loads := set.Pages.Loads(draws)
+	data := Data{Loads: make(map[string]page.Load, len(loads))}
+	for _, load := range loads {
+		data.Loads[load.Name] = load
+	}
+	data.Set = set.OfLoads(loads, func(load page.Load) (trace.Trace, error) {
+		t, _, err := control.Load(load)
+		return t, err
+	})
+	return data, nil
+}
+
+func checkDraws(d page.Draws, sites int, network simulator.Network) error {
+	switch {
+	case d.Loads < 0 || d.Loads > MaxLoads/max(1, sites):
+		return errors.New("--loads must be at least 1, and give at most 2 million loads in all")
+	case d.Circuit.RoundTrip != 0 && d.Circuit.RoundTrip < 2*network.Delay:
+		return errors.New("--circuit gives the whole round trip, so it must be at least twice --delay")
+	}
+	return nil
+}
+
+// Defend runs one visit under a defense. A page is loaded anew, and a trace is
+// replayed. The defense's randomness depends on the visit's name and the suffix.
+func (d Data) Defend(sim *simulator.Simulator, e dataset.Entry, suffix string, original trace.Trace) (trace.Trace, simulator.Stats, error) {
+	load, isPage := d.Loads[e.Name]
+	if !isPage {
+		return sim.Run(e.Name+suffix, d.Set.SiteName(e), original)
+	}
+	p, circuit := load.Draw()
+	defended, stats, err := sim.Play(e.Name+suffix, load.Site, p, circuit)
+	stats.Original = simulator.LoadTime(original)
+	return defended, stats, err
+}
+
+// browse measures browsing on the run's monitored pages.
+func (r *run) browse(ctx context.Context, sim *simulator.Simulator, row *results.Row) error {
+	if r.data.Loads == nil || row.SiteAware {
+		return nil
+	}
+	var loads []page.Load
+	for _, v := range r.visits() {
+		if v.Site != dataset.Unmonitored {
+			loads = append(loads, r.data.Loads[v.Name])
+		}
+	}
+	browsing, err := sim.Browse(ctx, loads)
+	row.Cost.Browsing = &browsing
+	return err
+}
+
+// controlPages fills in what the undefended loads cost.
+func (r *run) controlPages(ctx context.Context, row *results.Row) error {
+	var seconds, cells []float64
+	for _, v := range r.visits() {
+		seconds, cells = append(seconds, v.loadTime.Seconds()), append(cells, float64(v.original.Cells))
+	}
+	row.Cost.Page = results.NewPageCost(seconds, cells)
+	control, err := simulator.New(simulator.Null(), r.plan.Network, r.plan.Seed)
+	if err != nil {
+		return err
+	}
+	return r.browse(ctx, control, row)
+}

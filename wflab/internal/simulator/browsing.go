@@ -1,0 +1,146 @@
+package simulator
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
+)
+
+// How a person browses. The times are assumptions, not measurements.
+const (
+	// Reading time is log-normal, in seconds, and cut at three deviations.
+	medianReading, readingSigma = 30, 0.7
+	// A second tab is opened up to this long after the first.
+	secondTabWithin = 3 * time.Second
+
+	pollEvery, pollBytes = 10 * time.Second, 1000 // each way
+	pollsASitting        = 60
+
+	// A sitting is one link's life. Many short ones bound the memory.
+	sittings, pagesASitting = 24, 10
+	// Keep-alives end then, even if a fault has left a page unfinished.
+	longestSitting = 24 * time.Hour
+)
+
+// Browsing is what a link carries under three habits, tor's keep-alives included.
+type Browsing struct {
+	Reading Habit `json:"reading"` // one page after another
+	TwoTabs Habit `json:"two_tabs"`
+	Polling Habit `json:"polling"` // an open tab, and nothing else
+}
+
+// Habit is the cost of one way of browsing.
+type Habit struct {
+	MegabytesAnHour float64 `json:"megabytes_an_hour"`
+	// A slow defense leaves time for fewer pages, and so can look cheap.
+	PagesAnHour float64 `json:"pages_an_hour,omitempty"`
+	MedianLoad  float64 `json:"median_load_s,omitempty"`
+}
+
+// sitting is a stretch of browsing on one link.
+type sitting struct {
+	*tor
+	random    *rand.Rand
+	loadTimes []float64
+	over      bool
+	length    time.Duration
+}
+
+// Browse goes through the loads in a seeded order, each on a circuit of its
+// own. No site is told to the defense, as a link then carries several.
+func (s *Simulator) Browse(ctx context.Context, loads []page.Load) (b Browsing, err error) {
+	order := rand.New(rand.NewPCG(s.seed, 2)).Perm(len(loads))
+	share := func(n int) (own []page.Load) {
+		for i := range pagesASitting {
+			own = append(own, loads[order[(n*pagesASitting+i)%len(order)]])
+		}
+		return own
+	}
+	if b.Reading, err = s.habit(ctx, "reading", func(n int, t *sitting) { t.read(share(n), 1) }); err != nil {
+		return b, err
+	}
+	if b.TwoTabs, err = s.habit(ctx, "two tabs", func(n int, t *sitting) { t.read(share(n), 2) }); err != nil {
+		return b, err
+	}
+	b.Polling, err = s.habit(ctx, "polling", func(n int, t *sitting) { t.poll(share(n)[0]) })
+	return b, err
+}
+
+func (s *Simulator) habit(ctx context.Context, name string, begin func(n int, t *sitting)) (Habit, error) {
+	var (
+		cells, hours [sittings]float64
+		loadTimes    [sittings][]float64
+	)
+	err := parallel.For(ctx, sittings, func(n int) error {
+		l := s.newLink(fmt.Sprint(name, n), "", 1<<16)
+		t := &sitting{tor: &tor{link: l}, random: Rand(s.seed, fmt.Sprint("person ", name, n), scheduler.Client)}
+		for _, role := range []scheduler.Role{scheduler.Client, scheduler.Bridge} {
+			t.keepAlive(role, Rand(s.seed, fmt.Sprint("tor ", name, n), role), func() bool { return !t.over && l.now < longestSitting })
+		}
+		begin(n, t)
+		if err := l.carry(t); err != nil {
+			return fmt.Errorf("simulating browsing (%s): %w", name, err)
+		}
+		cells[n], hours[n], loadTimes[n] = float64(len(l.output)), t.length.Hours(), t.loadTimes
+		return nil
+	})
+	if err != nil {
+		return Habit{}, err
+	}
+	h := Habit{MegabytesAnHour: Megabytes(floats.Sum(cells[:])) / floats.Sum(hours[:])}
+	if all := slices.Sorted(slices.Values(slices.Concat(loadTimes[:]...))); len(all) > 0 {
+		h.PagesAnHour, h.MedianLoad = float64(len(all))/floats.Sum(hours[:]), all[len(all)/2]
+	}
+	return h, nil
+}
+
+// Megabytes is what so many cells take on the link.
+func Megabytes(cells float64) float64 { return cells * FrameSize / 1e6 }
+
+func (t *sitting) end() { t.over, t.length = true, t.link.now }
+
+// read opens so many tabs, reads each once all have loaded, and goes on. It
+// draws before anything can be delayed, so every defense gets the same times.
+func (t *sitting) read(loads []page.Load, tabs int) {
+	if len(loads) == 0 {
+		t.end()
+		return
+	}
+	var reading, wait time.Duration
+	loading := tabs
+	for _, load := range loads[:tabs] {
+		seconds := medianReading * math.Exp(readingSigma*max(-3, min(3, t.random.NormFloat64())))
+		reading += time.Duration(seconds * float64(time.Second))
+		t.after(wait, func() {
+			start := t.link.now
+			p, path := load.Draw()
+			t.open(p, path, func() {
+				t.loadTimes = append(t.loadTimes, (t.link.now - start).Seconds())
+				if loading--; loading == 0 {
+					t.after(reading, func() { t.read(loads[tabs:], tabs) })
+				}
+			})
+		})
+		wait = time.Duration(t.random.Float64() * float64(secondTabWithin))
+	}
+}
+
+// poll makes small exchanges by the clock, on the circuit of a load.
+func (t *sitting) poll(load page.Load) {
+	p := page.Page{Hosts: []page.Host{{TLS: true}}}
+	for i := range pollsASitting {
+		p.Requests = append(p.Requests, page.Request{After: page.Start, Gap: time.Duration(i) * pollEvery, Up: pollBytes, Down: pollBytes})
+	}
+	_, path := load.Draw()
+	t.open(p, path, func() {})
+	t.after(pollsASitting*pollEvery, t.end)
+}
