@@ -118,10 +118,10 @@ Run it once for each defense and for null, with one DIR; then wflab testbed repo
 			return err
 		}
 		collector := browse.Collector{
-			Loader: loader, Socks: socks, Observer: watch, Part: part, Timeout: job.Timeout,
+			Socks: socks, Observer: watch, Part: part, Timeout: job.Timeout,
 			Report: testbed.Reporter(spec.Transport, stageLog(cmd)),
 		}
-		if err := collector.Collect(cmd.Context(), job.Visits); err != nil {
+		if err := collector.Collect(cmd.Context(), browse.Rounds(loader, "", job.Pages, job.Visits)); err != nil {
 			return err
 		}
 		printProgress(cmd, job, part)
@@ -131,7 +131,7 @@ Run it once for each defense and for null, with one DIR; then wflab testbed repo
 }
 
 func printProgress(cmd *cobra.Command, job testbed.Job, part *recording.Part) {
-	total := len(job.Pages) * job.Visits
+	total := job.Size()
 	fmt.Fprintf(cmd.OutOrStdout(), "%s: %d of %d visits are in %s\n", part.Defense(), total-job.Missing(part), total, part.Traces())
 }
 

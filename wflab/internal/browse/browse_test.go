@@ -75,7 +75,7 @@ func (tor *fakeTor) serve(conn net.Conn, server string) {
 func (tor *fakeTor) load(t *testing.T, loader Loader, page string) error {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
-	way, err := openGateway(ctx, tor.address, "origin.test:80")
+	way, err := openGateway(ctx, tor.address, "origin.test:80", false)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -151,10 +151,10 @@ func collect(t *testing.T, frames int) (part *recording.Part, reports []string, 
 		t.Fatal(err)
 	}
 	c := Collector{
-		Loader: Fetcher{}, Socks: tor.address, Observer: watch, Part: part, Origin: "origin.test:80", Timeout: time.Minute,
+		Socks: tor.address, Observer: watch, Part: part, Origin: "origin.test:80", Timeout: time.Minute,
 		Report: func(name string, _ time.Duration, err error) { reports = append(reports, fmt.Sprint(name, " ", err)) },
 	}
-	err = c.Collect(t.Context(), 1)
+	err = c.Collect(t.Context(), Rounds(Fetcher{}, c.Origin, part.Pages, 1))
 	return part, reports, err
 }
 

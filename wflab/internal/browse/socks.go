@@ -22,18 +22,19 @@ type gateway struct {
 	listener net.Listener
 	tor      proxy.ContextDialer
 	only     string
+	hold     bool // tor's streams outlast the loader's, until close
 	cancel   context.CancelFunc
 	running  sync.WaitGroup
 	received atomic.Int64
 }
 
 // openGateway refuses every destination but only, if that is set.
-func openGateway(ctx context.Context, tor netip.AddrPort, only string) (*gateway, error) {
+func openGateway(ctx context.Context, tor netip.AddrPort, only string, hold bool) (*gateway, error) {
 	dialer, err := proxy.SOCKS5("tcp", tor.String(), &proxy.Auth{User: "wflab", Password: rand.Text()}, proxy.Direct)
 	if err != nil {
 		return nil, err
 	}
-	g := &gateway{tor: dialer.(proxy.ContextDialer), only: only}
+	g := &gateway{tor: dialer.(proxy.ContextDialer), only: only, hold: hold}
 	if g.listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
 		return nil, err
 	}
@@ -78,8 +79,9 @@ func (g *gateway) serve(ctx context.Context, browser net.Conn) {
 	context.AfterFunc(ctx, func() { stream.Close() })
 	reply(granted)
 	g.running.Go(func() {
-		_, _ = io.Copy(stream, browser)
-		cancel()
+		if _, _ = io.Copy(stream, browser); !g.hold {
+			cancel()
+		}
 	})
 	n, _ := io.Copy(browser, stream)
 	g.received.Add(n)

@@ -5,6 +5,8 @@
 //	settings.json    how it was made
 //	traces/S-V       a dataset, with dummies marked
 //	visits/S-V.json  what else was measured
+//
+// Pages that were played lie beside those folders, in pages.json.
 package recording
 
 import (
@@ -21,6 +23,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/atomicfile"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/tap"
 )
 
@@ -34,6 +37,7 @@ const (
 	Replay  = "replay"
 	Browser = "browser"
 	Fetch   = "fetch" // each page's own file, by a plain HTTP client
+	Play    = "play"  // each page's graph of requests
 )
 
 // Setup is what all the defenses of a recording share.
@@ -42,7 +46,11 @@ type Setup struct {
 	Link     *tap.Link `json:"link,omitempty"` // unknown without a tap
 	// RoundTrip is the least time from a request to its answer.
 	RoundTrip time.Duration `json:"round_trip_ns,omitempty"`
-	// Source is a replayed dataset's hash, and Pages are the sites of the others.
+	// Circuit is set if the delay lay between the relays.
+	Circuit page.Circuit `json:"circuit,omitzero"`
+	Seed    uint64       `json:"seed,omitempty"` // of played loads
+	// Source is the hash of what was replayed or played, and Pages are the
+	// sites of the others.
 	Source string   `json:"source_sha256,omitempty"`
 	Pages  []string `json:"pages,omitempty"`
 }
@@ -56,7 +64,8 @@ type settings struct {
 // Visit is what a trace does not show.
 type Visit struct {
 	Version int `json:"version"`
-	// LoadTime runs to the page's load event, or to a replay's last real cell.
+	// LoadTime runs to the page's load event, a played page's last byte or a
+	// replay's last real cell.
 	LoadTime time.Duration `json:"load_ns"`
 	// Late and TapLate are how far the replayer and the tap ran behind their
 	// schedules, on average over the cells.
@@ -86,7 +95,7 @@ func Open(dir, spec string, setup Setup) (*Part, error) {
 	p := &Part{Spec: spec, Setup: setup, dir: filepath.Join(dir, defense)}
 	for _, other := range others {
 		if !reflect.DeepEqual(other.Setup, setup) || other.dir == p.dir && other.Spec != spec {
-			return nil, fmt.Errorf("%s was recorded with other settings: repeat those, or choose another folder", other.settingsPath())
+			return nil, other.errOtherSettings()
 		}
 	}
 	for _, folder := range []string{"traces", "visits"} {
@@ -127,6 +136,10 @@ func (p *Part) Defense() string { return filepath.Base(p.dir) }
 func (p *Part) Traces() string { return filepath.Join(p.dir, "traces") }
 
 func (p *Part) settingsPath() string { return filepath.Join(p.dir, "settings.json") }
+
+func (p *Part) errOtherSettings() error {
+	return fmt.Errorf("%s was recorded with other settings: repeat those, or choose another folder", p.settingsPath())
+}
 
 func (p *Part) visitPath(name string) string { return filepath.Join(p.dir, "visits", name+".json") }
 

@@ -35,6 +35,9 @@ func (l Link) String() string {
 	return fmt.Sprintf("%v delay each way, %v jitter, %s", l.Delay, l.Jitter, rate)
 }
 
+// MeanDelay is each way, with the jitter.
+func (l Link) MeanDelay() time.Duration { return l.Delay + l.Jitter/2 }
+
 // transmission is how long bytes take to pass the bottleneck.
 func (l Link) transmission(bytes int) time.Duration {
 	if l.Rate == 0 {

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 )
 
@@ -20,6 +21,9 @@ const (
 	bufferSize  = 64 << 10 // of the bottleneck, and of the socket before it
 	maxInFlight = 1 << 13  // reads; more block the sender
 	maxPassages = 1 << 20  // between two calls of Take; more are not noted
+	// relayPiece is the unit of a throttled relay. It fills whole cells, so a
+	// proxy behind it sends no more of them than it would have.
+	relayPiece = 8 * scheduler.CellSize
 )
 
 // Passage is some bytes leaving the client or reaching it.
@@ -35,6 +39,7 @@ type Passage struct {
 type Tap struct {
 	link     Link
 	bridge   netip.AddrPort
+	relay    bool
 	listener *net.TCPListener
 	cancel   context.CancelFunc
 	running  sync.WaitGroup
@@ -46,12 +51,21 @@ type Tap struct {
 
 // Listen starts a tap on loopback.
 func Listen(bridge netip.AddrPort, link Link) (*Tap, error) {
-	listener, err := net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	return listen(&net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}, bridge, link, false)
+}
+
+// Relay starts a tap that is only a link: it notes no passages.
+func Relay(from, to netip.AddrPort, link Link) (*Tap, error) {
+	return listen(net.TCPAddrFromAddrPort(from), to, link, true)
+}
+
+func listen(address *net.TCPAddr, bridge netip.AddrPort, link Link, relay bool) (*Tap, error) {
+	listener, err := net.ListenTCP("tcp4", address)
 	if err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	t := &Tap{link: link, bridge: bridge, listener: listener, cancel: cancel}
+	t := &Tap{link: link, bridge: bridge, relay: relay, listener: listener, cancel: cancel}
 	t.running.Go(func() {
 		for {
 			client, err := listener.AcceptTCP()
@@ -105,7 +119,7 @@ func (t *Tap) serve(ctx context.Context, client *net.TCPConn) {
 		if t.link.Rate > 0 {
 			_ = from.SetReadBuffer(bufferSize) // else megabytes could wait there
 		}
-		wire := make(chan chunk, maxInFlight)
+		wire := make(chan chunk, t.inFlight())
 		pumps.Go(func() {
 			defer close(wire)
 			t.admit(ctx, dir, from, wire)
@@ -121,6 +135,15 @@ func (t *Tap) serve(ctx context.Context, client *net.TCPConn) {
 	pumps.Wait()
 }
 
+// inFlight is small for a relay that only throttles, so that a reader that stops
+// soon stops the writer too.
+func (t *Tap) inFlight() int {
+	if t.relay && t.link.MeanDelay() == 0 && t.link.Rate > 0 {
+		return bufferSize / relayPiece
+	}
+	return maxInFlight
+}
+
 type chunk struct {
 	data    []byte
 	arrives time.Time
@@ -129,7 +152,9 @@ type chunk struct {
 // admit puts what it reads on the wire, until the stream ends.
 func (t *Tap) admit(ctx context.Context, dir trace.Direction, from io.Reader, wire chan<- chunk) {
 	buffer := make([]byte, bufferSize/2)
-	if t.link.Rate > 0 {
+	if t.link.Rate > 0 && t.relay {
+		buffer = buffer[:relayPiece]
+	} else if t.link.Rate > 0 {
 		buffer = buffer[:segmentSize]
 	}
 	var left, arrives time.Time
@@ -170,7 +195,7 @@ func (t *Tap) note(busy time.Time, besideClient bool, p Passage) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.busy = later(t.busy, busy)
-	if besideClient && len(t.passages) < maxPassages {
+	if !t.relay && besideClient && len(t.passages) < maxPassages {
 		t.passages = append(t.passages, p)
 	}
 }

@@ -67,9 +67,7 @@ func (c *Client) use(o offer) error {
 		return err
 	}
 	c.config.BridgeLine = strings.Replace(o.Line, words[1], c.tap.Addr().String(), 1)
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.taps = append(n.taps, c.tap)
+	n.own(c.tap)
 	return nil
 }
 

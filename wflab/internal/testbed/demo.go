@@ -37,7 +37,7 @@ func Demo(ctx context.Context, cfg Config) (loads []Load, err error) {
 	if err != nil {
 		return nil, err
 	}
-	defer site.server.Close()
+	defer site.close()
 	network, err := Start(ctx, cfg)
 	if err != nil {
 		return nil, err
@@ -62,7 +62,7 @@ func (n *Network) demo(ctx context.Context, site *origin) ([]Load, error) {
 func load(ctx context.Context, c *Client, site *origin) (Load, error) {
 	result := Load{Spec: c.Spec}
 	// With a circuit to the origin in place, the time is the page's alone.
-	if err := c.awaitOrigin(ctx, site.address); err != nil {
+	if err := c.awaitOrigin(ctx, site.Address); err != nil {
 		return result, err
 	}
 	silentBefore, err := c.awaitSilence(ctx, quietTime, silenceLimit)
@@ -71,7 +71,7 @@ func load(ctx context.Context, c *Client, site *origin) (Load, error) {
 	}
 
 	start := time.Now()
-	page, err := c.Fetch(ctx, "http://"+site.address+demoPath)
+	page, err := c.Fetch(ctx, "http://"+site.Address+demoPath)
 	result.Time = time.Since(start)
 	if err != nil {
 		return result, c.tor.explain(fmt.Errorf("loading the page: %w", err))

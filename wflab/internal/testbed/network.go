@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/testbed/torrc"
 )
@@ -31,6 +32,9 @@ type Config struct {
 	Specs []Spec
 	// Link, if set, puts a tap between each client and the bridge.
 	Link *tap.Link
+	// Circuit, if set, puts the rest of its round trip between the relays, and
+	// limits each client to its rate.
+	Circuit page.Circuit
 	// Copies is the number of clients for each transport; at least one.
 	Copies int
 	// Dir, if set, is a new or empty folder for torrc files, keys and logs,
@@ -67,7 +71,7 @@ func newNetwork(cfg Config, address netip.Addr) *Network {
 	if cfg.Progress == nil {
 		cfg.Progress = func(string) {}
 	}
-	return &Network{cfg: cfg, address: address}
+	return &Network{cfg: cfg, address: address, layout: torrc.Network{Modelled: cfg.hasCircuit()}}
 }
 
 // Start returns once every client has bootstrapped. ctx bounds only that.
@@ -110,6 +114,9 @@ func (n *Network) start(ctx context.Context) error {
 }
 
 func (n *Network) prepare() error {
+	if err := n.cfg.CheckCircuit(); err != nil {
+		return err
+	}
 	for _, program := range []string{"tor", "tor-gencert"} {
 		if _, err := exec.LookPath(program); err != nil {
 			return fmt.Errorf("the testbed needs %s, from the package tor: %w", program, err)
@@ -168,9 +175,25 @@ func (n *Network) launch(dir, text string) (*process, error) {
 	return p, err
 }
 
+// own leaves a tap for Close.
+func (n *Network) own(t *tap.Tap) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.taps = append(n.taps, t)
+}
+
+// authority takes its ORPort, its DirPort and the port behind a delay.
+func (n *Network) authority(i int, ports [3]uint16) torrc.Authority {
+	a := torrc.Authority{Relay: n.relay(authorityName(i), ports[0]), DirPort: ports[1]}
+	if n.cfg.hasCircuit() {
+		a.ListenPort = ports[2]
+	}
+	return a
+}
+
 // startAuthorities returns once each holds a consensus that lists them all.
 func (n *Network) startAuthorities(ctx context.Context) error {
-	ports, err := freePorts(2 * authorityCount)
+	ports, err := freePorts(3 * authorityCount)
 	if err != nil {
 		return err
 	}
@@ -178,7 +201,7 @@ func (n *Network) startAuthorities(ctx context.Context) error {
 	var keys errgroup.Group
 	for i := range n.layout.Authorities {
 		a := &n.layout.Authorities[i]
-		a.Relay, a.DirPort = n.relay(authorityName(i), ports[2*i]), ports[2*i+1]
+		*a = n.authority(i, [3]uint16(ports[3*i:]))
 		keys.Go(func() error { return makeAuthorityKeys(ctx, a) })
 	}
 	if err := keys.Wait(); err != nil {
@@ -198,6 +221,9 @@ func authorityName(i int) string { return fmt.Sprint("authority", i+1) }
 
 func (n *Network) startAuthority(ctx context.Context, a torrc.Authority) (*process, error) {
 	text, err := n.layout.Authority(a)
+	if err == nil && n.cfg.hasCircuit() {
+		err = n.delayRelay(a)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -213,13 +239,18 @@ func (n *Network) startAuthority(ctx context.Context, a torrc.Authority) (*proce
 // startBridge returns once the bridge has bootstrapped, and n.offers is known.
 // Its transports listen on entrance.
 func (n *Network) startBridge(ctx context.Context, entrance netip.Addr) (*process, error) {
-	ports, err := freePorts(1 + len(n.cfg.Specs))
+	ports, err := freePorts(3 + len(n.cfg.Specs))
 	if err != nil {
 		return nil, err
 	}
 	bridge := torrc.Bridge{Relay: n.relay("bridge", ports[0]), Entrance: entrance, Proxy: []string{n.proxy, "-enableLogging", "-logLevel=INFO"}}
 	for i, spec := range n.cfg.Specs {
-		bridge.Offers = append(bridge.Offers, torrc.Offer{Transport: spec.Transport, Args: spec.Args, Port: ports[1+i]})
+		bridge.Offers = append(bridge.Offers, torrc.Offer{Transport: spec.Transport, Args: spec.Args, Port: ports[3+i]})
+	}
+	if n.cfg.hasCircuit() {
+		if err := n.throttle(&bridge, ports[1], ports[2]); err != nil {
+			return nil, err
+		}
 	}
 	text, err := n.layout.Bridge(bridge)
 	if err != nil {

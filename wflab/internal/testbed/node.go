@@ -23,11 +23,6 @@ type Node struct {
 	Ready string
 }
 
-type originNotice struct {
-	Address string
-	Delay   time.Duration
-}
-
 type offerNotice struct {
 	offer
 	Quiet time.Duration // 0 if the transport is no defense
@@ -114,7 +109,7 @@ func (node Node) Authority(ctx context.Context, number int) error {
 		if !node.board().claim(name + "-started") {
 			return nil, errors.New("the shared volume is of an earlier network: remove it with compose down -v")
 		}
-		a := torrc.Authority{Relay: n.relay(name, 9001), DirPort: 9030}
+		a := n.authority(number-1, [3]uint16{9001, 9030, 9002})
 		if err := makeAuthorityKeys(ctx, &a); err != nil {
 			return nil, err
 		}
@@ -188,8 +183,8 @@ func (node Node) Origin(ctx context.Context, site Site) error {
 	if err != nil {
 		return err
 	}
-	defer o.server.Close()
-	if err := errors.Join(node.board().post("origin", originNotice{o.address, site.Delay}), node.announce()); err != nil {
+	defer o.close()
+	if err := errors.Join(node.board().post("origin", o.originNotice), node.announce()); err != nil {
 		return err
 	}
 	<-ctx.Done()

@@ -72,7 +72,7 @@ func (node Node) Client(ctx context.Context, transport string) error {
 				if err != nil {
 					return err
 				}
-				return client.browse(ctx, r.Job, part, offers[transport].Quiet, origin.Address, func(name string) bool {
+				return client.browse(ctx, r.Job, part, offers[transport].Quiet, origin, func(name string) bool {
 					return node.board().claim("jobs/" + r.ID + "/" + transport + "/" + name)
 				})
 			})
@@ -112,7 +112,7 @@ func (node Node) serveJobs(ctx context.Context, host string, work func(request) 
 	return ctx.Err()
 }
 
-// Probe loads the demo's page through any bridge of the network, given its line.
+// Probe loads the origin's own page through any bridge of the network, given its line.
 func (node Node) Probe(ctx context.Context, line string) error {
 	line = strings.TrimPrefix(strings.TrimSpace(line), "Bridge ")
 	node.Link = new(tap.Link) // a client connects only to loopback
@@ -151,7 +151,7 @@ func Dispatch(ctx context.Context, shared string, job Job, progress func(string)
 		return err
 	}
 	defer func() { _ = os.Remove(b.path("job")) }()
-	progress(fmt.Sprintf("%d clients are at work, on %d visits for each defense", len(waiting), len(job.Pages)*job.Visits))
+	progress(fmt.Sprintf("%d clients are at work, on %d visits for each defense", len(waiting), job.Size()))
 	for len(waiting) > 0 && pause(ctx) == nil {
 		for host := range waiting {
 			var failure, transport string

@@ -15,9 +15,10 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/browse"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/play"
 )
 
-// PageSize is the length of the demo's page.
+// PageSize is the length of the origin's own page.
 const PageSize = 300_000
 
 // DocumentationRoot is the folder that holds DocumentationPages.
@@ -72,12 +73,24 @@ func (s Site) Check(pages []string) error {
 	return nil
 }
 
-// origin is the web server behind the exits. Its own pages are random, so that
-// nothing on the way can compress them.
+// origin is what lies behind the exits: a web server, and one for played pages.
+// Its own pages are random, so that nothing on the way can compress them.
 type origin struct {
-	address string
-	page    []byte
-	server  *http.Server
+	originNotice
+	page   []byte
+	server *http.Server
+	played *play.Origin
+}
+
+// originNotice is what clients know of the origin.
+type originNotice struct {
+	Address, PlayAddress string
+	Delay                time.Duration
+}
+
+func (o *origin) close() {
+	o.server.Close()
+	o.played.Close()
 }
 
 func startOrigin(address netip.Addr, site Site) (*origin, error) {
@@ -85,7 +98,12 @@ func startOrigin(address netip.Addr, site Site) (*origin, error) {
 	if err != nil {
 		return nil, err
 	}
-	o := &origin{address: listener.Addr().String(), page: make([]byte, PageSize)}
+	o := &origin{page: make([]byte, PageSize)}
+	if o.played, err = play.Listen(address); err != nil {
+		listener.Close()
+		return nil, err
+	}
+	o.originNotice = originNotice{listener.Addr().String(), o.played.Address(), site.Delay}
 	rand.Read(o.page)
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET "+emptyPath, func(http.ResponseWriter, *http.Request) {})
@@ -103,7 +121,7 @@ func startOrigin(address netip.Addr, site Site) (*origin, error) {
 		w.Header().Set("Content-Security-Policy", "default-src 'self' 'unsafe-inline' 'unsafe-eval' data:")
 		routes.ServeHTTP(w, r)
 	})}
-	go func() { _ = o.server.Serve(listener) }() // until server.Close
+	go func() { _ = o.server.Serve(listener) }() // until close
 	return o, nil
 }
 

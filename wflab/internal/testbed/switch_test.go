@@ -25,7 +25,7 @@ func TestAClientSwitchesDefenseByReloading(t *testing.T) {
 	}
 	site, err := startOrigin(loopback(), Site{})
 	must(err)
-	defer site.server.Close()
+	defer site.close()
 	network, err := Start(ctx, Config{Proxy: buildProxy(t), Specs: []Spec{{Transport: "null"}, {Transport: "front"}}})
 	must(err)
 	defer network.Close()
@@ -43,8 +43,8 @@ func TestAClientSwitchesDefenseByReloading(t *testing.T) {
 	must(c.tor.reload(ctx, text))
 
 	start := time.Now()
-	must(c.awaitOrigin(ctx, site.address))
-	_, err = c.Fetch(ctx, "http://"+site.address+demoPath)
+	must(c.awaitOrigin(ctx, site.Address))
+	_, err = c.Fetch(ctx, "http://"+site.Address+demoPath)
 	must(err)
 	carried := func(path string) int {
 		log, _ := os.ReadFile(path)

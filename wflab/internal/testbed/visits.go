@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,6 +25,7 @@ type Job struct {
 	Pages   []string
 	Visits  int
 	Browser *browse.Chromium // nil for a plain HTTP client
+	Play    *Play            // if set, in place of Pages and Browser
 	Timeout time.Duration    // for one load
 
 	// turns, if set, bounds the browsers that run at once. More than the cores
@@ -52,15 +54,36 @@ func Reporter(transport string, log func(string)) func(string, time.Duration, er
 
 func (j Job) open(cfg Config, spec Spec, originDelay time.Duration) (*recording.Part, error) {
 	_, workload := j.Loader()
-	return recording.Open(j.Dir, spec.String(), recording.Setup{
-		Workload: workload, Link: cfg.Link, RoundTrip: 2*cfg.Link.Delay + originDelay, Pages: j.Pages,
-	})
+	setup := recording.Setup{Workload: workload, Link: cfg.Link, Circuit: cfg.Circuit, Pages: j.Pages}
+	setup.RoundTrip = cmp.Or(cfg.Circuit.RoundTrip, 2*cfg.Link.Delay) + originDelay
+	if j.Play != nil {
+		if !cfg.hasCircuit() {
+			return nil, errors.New("pages are played over a circuit, and this network has none: start it with --circuit, or CIRCUIT")
+		}
+		setup.Workload, setup.RoundTrip, setup.Source, setup.Seed = recording.Play, cfg.Circuit.RoundTrip, j.Play.Hash, j.Play.Seed
+	}
+	return recording.Open(j.Dir, spec.String(), setup)
+}
+
+// Size is the number of visits for each defense.
+func (j Job) Size() int {
+	if j.Play != nil {
+		return len(j.Play.Sites) * j.Visits
+	}
+	return len(j.Pages) * j.Visits
+}
+
+func (j Job) name(site, visit int) string {
+	if j.Play != nil {
+		return fmt.Sprintf("%s-%d", j.Play.Sites[site], visit)
+	}
+	return recording.Name(site, visit)
 }
 
 // Missing counts the job's visits that part lacks.
 func (j Job) Missing(part *recording.Part) (n int) {
-	for i := range len(j.Pages) * j.Visits {
-		if !part.Has(recording.Name(i/j.Visits, i%j.Visits)) {
+	for i := range j.Size() {
+		if !part.Has(j.name(i/j.Visits, i%j.Visits)) {
 			n++
 		}
 	}
@@ -76,20 +99,25 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 		claimed sync.Map
 	}
 	works, specs := map[string]*work{}, cfg.Specs
-	cfg.Specs = nil
+	// What a refused run left in the recording would bind the next one.
 	for _, spec := range specs {
 		w := new(work)
 		if w.quiet, err = spec.Quiet(); err != nil {
 			return err
 		}
+		works[spec.Transport] = w
+	}
+	cfg.Specs = nil
+	for _, spec := range specs {
+		w := works[spec.Transport]
 		if w.part, err = job.open(cfg, spec, site.Delay); err != nil {
 			return err
 		}
 		if job.Missing(w.part) > 0 {
-			works[spec.Transport], cfg.Specs = w, append(cfg.Specs, spec)
+			cfg.Specs = append(cfg.Specs, spec)
 		}
 	}
-	if len(works) == 0 {
+	if len(cfg.Specs) == 0 {
 		return nil
 	}
 
@@ -97,7 +125,7 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 	if err != nil {
 		return err
 	}
-	defer server.server.Close()
+	defer server.close()
 	starting, cancel := context.WithTimeout(ctx, startLimit)
 	defer cancel()
 	network, err := Start(starting, cfg)
@@ -113,7 +141,7 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 	for _, c := range network.Clients {
 		w := works[c.Spec.Transport]
 		group.Go(func() error {
-			return c.browse(ctx, job, w.part, w.quiet, server.address, func(name string) bool {
+			return c.browse(ctx, job, w.part, w.quiet, server.originNotice, func(name string) bool {
 				_, taken := w.claimed.LoadOrStore(name, true)
 				return !taken
 			})
@@ -123,18 +151,25 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 }
 
 // browse makes those of a job's visits that the client can claim.
-func (c *Client) browse(ctx context.Context, job Job, part *recording.Part, quiet time.Duration, origin string, claim func(string) bool) error {
+func (c *Client) browse(ctx context.Context, job Job, part *recording.Part, quiet time.Duration, origin originNotice, claim func(string) bool) error {
 	watch, err := observer.New(c.TraceLog(), c.tap, quiet)
 	if err != nil {
 		return err
 	}
 	defer watch.Close()
 	loader, _ := job.Loader()
+	visits := browse.Rounds(loader, origin.Address, job.Pages, job.Visits)
 	collector := browse.Collector{
-		Loader: loader, Socks: c.Socks, Observer: watch, Part: part, Origin: origin, Timeout: job.Timeout,
+		Socks: c.Socks, Observer: watch, Part: part, Origin: origin.Address, Timeout: job.Timeout,
 		Turns: job.turns, Claim: claim, Report: Reporter(c.Spec.Transport, c.network.cfg.Progress),
 	}
-	if err := collector.Collect(ctx, job.Visits); err != nil && ctx.Err() == nil {
+	if job.Play != nil {
+		collector.Origin, collector.HoldStreams = origin.PlayAddress, true
+		if visits, err = job.played(part.Circuit, origin.PlayAddress); err != nil {
+			return err
+		}
+	}
+	if err := collector.Collect(ctx, visits); err != nil && ctx.Err() == nil {
 		return c.tor.explain(err)
 	}
 	return ctx.Err()

@@ -26,6 +26,9 @@ type Node struct {
 type Relay struct {
 	Node
 	ORPort uint16
+	// ListenPort, if set, is where it listens. ORPort is then only advertised,
+	// and something else must carry it there.
+	ListenPort uint16
 	// ResolvConf is a file that holds the text of LoopbackResolver.
 	ResolvConf string
 }
@@ -48,6 +51,8 @@ type Bridge struct {
 	Offers []Offer
 	// Entrance, if set, is where the transports listen in place of Address.
 	Entrance netip.Addr
+	// ExtORPort, if set, is where tor listens for the proxy, in place of any port.
+	ExtORPort netip.AddrPort
 }
 
 // Offer is one transport of a bridge.
@@ -70,7 +75,12 @@ type Client struct {
 }
 
 // Network is a Tor network, which its authorities define.
-type Network struct{ Authorities []Authority }
+type Network struct {
+	Authorities []Authority
+	// Modelled gives relays the public network's queue limits, and has clients
+	// load a page over one circuit, as the simulator does.
+	Modelled bool
+}
 
 // Keygen returns a torrc under which tor --list-fingerprint makes a relay's keys.
 func Keygen(r Relay) (string, error) {
@@ -101,13 +111,21 @@ func (n Network) Authority(a Authority) (string, error) {
 		// A policy of private addresses alone is summarized as "reject all".
 		"ExitPolicy accept *4:*",
 	)
+	if n.Modelled {
+		f.fixed("ConsensusParams circ_max_cell_queue_size=1250 circ_max_cell_queue_size_out=1000 KISTSchedRunInterval=3")
+	}
 	return f.finish()
 }
 
 // Bridge returns a bridge's torrc.
 func (n Network) Bridge(b Bridge) (string, error) {
 	f := n.relay(b.Relay)
-	f.fixed("BridgeRelay 1", "PublishServerDescriptor 0", "ExitRelay 0", "ExtORPort auto")
+	f.fixed("BridgeRelay 1", "PublishServerDescriptor 0", "ExitRelay 0")
+	if b.ExtORPort.IsValid() {
+		f.set("ExtORPort", b.ExtORPort)
+	} else {
+		f.fixed("ExtORPort auto")
+	}
 	var names []string
 	entrance := cmp.Or(b.Entrance, b.Address)
 	for _, offer := range b.Offers {
@@ -134,6 +152,9 @@ func (n Network) Client(c Client) (string, error) {
 	// The link must fall quiet between visits. A testing client would build
 	// circuits to time them, and fetch the bridge's descriptor every 10 s.
 	f.fixed("LearnCircuitBuildTimeout 0", "TestingBridgeDownloadInitialDelay 10800")
+	if n.Modelled {
+		f.fixed("ConfluxEnabled 0")
+	}
 	if c.Settled {
 		f.fixed("FetchServerDescriptors 0")
 	}
@@ -147,7 +168,12 @@ func (n Network) relay(r Relay) *file {
 	f := n.node(r.Node)
 	f.fixed("SocksPort 0", "AssumeReachable 1", "ServerDNSDetectHijacking 0", "ContactInfo testbed", "ShutdownWaitLength 0")
 	f.set("Address", r.Address)
-	f.set("ORPort", netip.AddrPortFrom(r.Address, r.ORPort))
+	if advertised := netip.AddrPortFrom(r.Address, r.ORPort); r.ListenPort == 0 {
+		f.set("ORPort", advertised)
+	} else {
+		f.setWords("ORPort", advertised.String(), "NoListen")
+		f.setWords("ORPort", netip.AddrPortFrom(r.Address, r.ListenPort).String(), "NoAdvertise")
+	}
 	f.set("ServerDNSResolvConfFile", r.ResolvConf)
 	return f
 }
