@@ -39,9 +39,12 @@ test: workspace
 	CGO_ENABLED=1 $(GO) test -race ./...
 
 # These need Docker; see docs/testbed.md.
-.PHONY: testbed testbed-smoke bridge-image
+.PHONY: testbed testbed-play testbed-smoke bridge-image
 testbed: build
 	docker/testbed run $(LAB_FLAGS)
+
+testbed-play: build
+	docker/testbed play $(if $(PAGES),"$$PAGES") $(LAB_FLAGS)
 
 testbed-smoke: build
 	docker/testbed smoke

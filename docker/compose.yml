@@ -22,10 +22,12 @@ x-results: &results
   - shared:/shared
   - ${TESTBED_OUT:?run docker/testbed, which sets it}:/results
 
-x-link:
+# Relays need the link too: they add what it leaves of the round trip.
+x-path:
   - &delay --delay=${DELAY:-25ms}
   - &jitter --jitter=${JITTER:-0s}
   - &rate --rate=${RATE:-0}
+  - &circuit --circuit=${CIRCUIT:-}
 
 x-client: &client
   <<: *node
@@ -33,9 +35,9 @@ x-client: &client
   volumes: *results
 
 services:
-  authority1: {<<: *node, command: [testbed, node, authority, "1"]}
-  authority2: {<<: *node, command: [testbed, node, authority, "2"]}
-  authority3: {<<: *node, command: [testbed, node, authority, "3"]}
+  authority1: {<<: *node, command: [testbed, node, authority, "1", *delay, *jitter, *circuit]}
+  authority2: {<<: *node, command: [testbed, node, authority, "2", *delay, *jitter, *circuit]}
+  authority3: {<<: *node, command: [testbed, node, authority, "3", *delay, *jitter, *circuit]}
 
   origin:
     <<: *node
@@ -51,23 +53,26 @@ services:
       - testbed
       - node
       - bridge
+      - *delay
+      - *jitter
+      - *circuit
       - --defense=chameleon ${CHAMELEON_OPTIONS:-}
       - --defense=front ${FRONT_OPTIONS:-}
       - --defense=regulator ${REGULATOR_OPTIONS:-}
       - --defense=palette ${PALETTE_OPTIONS:-}
 
   # Replicas of a client share its visits.
-  client-null: {<<: *client, command: [testbed, node, client, "null", *delay, *jitter, *rate]}
-  client-chameleon: {<<: *client, command: [testbed, node, client, chameleon, *delay, *jitter, *rate]}
-  client-front: {<<: *client, command: [testbed, node, client, front, *delay, *jitter, *rate]}
-  client-regulator: {<<: *client, command: [testbed, node, client, regulator, *delay, *jitter, *rate]}
-  client-palette: {<<: *client, command: [testbed, node, client, palette, *delay, *jitter, *rate]}
-  client-tamaraw: {<<: *client, command: [testbed, node, client, tamaraw, *delay, *jitter, *rate]}
-  client-adaptivetamaraw: {<<: *client, command: [testbed, node, client, adaptivetamaraw, *delay, *jitter, *rate]}
-  client-csbuflo: {<<: *client, command: [testbed, node, client, csbuflo, *delay, *jitter, *rate]}
-  client-wtfpad: {<<: *client, command: [testbed, node, client, wtfpad, *delay, *jitter, *rate]}
-  client-randomwt: {<<: *client, command: [testbed, node, client, randomwt, *delay, *jitter, *rate]}
-  client-gapdis: {<<: *client, command: [testbed, node, client, gapdis, *delay, *jitter, *rate]}
+  client-null: {<<: *client, command: [testbed, node, client, "null", *delay, *jitter, *rate, *circuit]}
+  client-chameleon: {<<: *client, command: [testbed, node, client, chameleon, *delay, *jitter, *rate, *circuit]}
+  client-front: {<<: *client, command: [testbed, node, client, front, *delay, *jitter, *rate, *circuit]}
+  client-regulator: {<<: *client, command: [testbed, node, client, regulator, *delay, *jitter, *rate, *circuit]}
+  client-palette: {<<: *client, command: [testbed, node, client, palette, *delay, *jitter, *rate, *circuit]}
+  client-tamaraw: {<<: *client, command: [testbed, node, client, tamaraw, *delay, *jitter, *rate, *circuit]}
+  client-adaptivetamaraw: {<<: *client, command: [testbed, node, client, adaptivetamaraw, *delay, *jitter, *rate, *circuit]}
+  client-csbuflo: {<<: *client, command: [testbed, node, client, csbuflo, *delay, *jitter, *rate, *circuit]}
+  client-wtfpad: {<<: *client, command: [testbed, node, client, wtfpad, *delay, *jitter, *rate, *circuit]}
+  client-randomwt: {<<: *client, command: [testbed, node, client, randomwt, *delay, *jitter, *rate, *circuit]}
+  client-gapdis: {<<: *client, command: [testbed, node, client, gapdis, *delay, *jitter, *rate, *circuit]}
 
   # Hands the clients their work, and writes the report. It runs on demand.
   lab:

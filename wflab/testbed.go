@@ -1,16 +1,20 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/testbed"
 )
 
@@ -31,6 +35,7 @@ func newTestbedCommand() *cobra.Command {
 		newTestbedCollectCommand(),
 		newTestbedDemoCommand(),
 		newTestbedNodeCommand(),
+		newTestbedPlayCommand(),
 		newTestbedReplayCommand(),
 		newTestbedReportCommand(),
 	)
@@ -42,24 +47,32 @@ func newTestbedDemoCommand() *cobra.Command {
 		Use:   "demo [-d SPEC]...",
 		Short: "Load a page through real tor with each transport of one bridge",
 		Long: `Demo starts a private Tor network on loopback, with one bridge and a client for
-each transport. Each client has only its bridge line. It loads a 300 kB page,
-and demo prints the load time and the real and dummy cells each way.`,
+each transport. Each client has only its bridge line. It plays a generated page of
+today's size, and demo prints the load time and the real and dummy cells each way.`,
 		Example: `  wflab testbed demo
   wflab testbed demo -d null -d "chameleon pool=my.pool"`,
 		Args: cobra.NoArgs,
 	}
-	bridge := addBridgeFlags(cmd, nil)
+	bridge, path := addBridgeFlags(cmd, nil), addPathFlags(cmd, testbed.DefaultCircuit())
 	keep := cmd.Flags().String("keep", "", "keep torrc files, logs and trace logs in this new `DIR`")
 	timeout := cmd.Flags().Duration("timeout", 5*time.Minute, "give up after this long")
+	limit := cmd.Flags().Duration("load-timeout", time.Minute, "stop a load after this long, and say how far it got")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		cfg, err := bridge()
+		if err = errors.Join(err, path(&cfg)); err != nil {
+			return err
+		}
+		if *limit <= 0 {
+			return errors.New("--load-timeout must be above 0")
+		}
+		pages, err := openPages(cmd, nil)
 		if err != nil {
 			return err
 		}
 		cfg.Dir = *keep
 		ctx, cancel := context.WithTimeout(cmd.Context(), *timeout)
 		defer cancel()
-		loads, err := testbed.Demo(ctx, cfg)
+		loads, err := testbed.Demo(ctx, cfg, medianPage(pages), *limit)
 		if err != nil {
 			return err
 		}
@@ -67,6 +80,17 @@ and demo prints the load time and the real and dummy cells each way.`,
 		return testbed.WriteLoads(cmd.OutOrStdout(), loads)
 	}
 	return cmd
+}
+
+// medianPage returns the page that is nearest to the web's median home page.
+func medianPage(set page.Set) page.Page {
+	const medianBytes = 2_700_000
+	var pages []page.Page
+	for _, site := range set.Sites {
+		pages = append(pages, site.Recordings...)
+	}
+	distance := func(p page.Page) int64 { return max(p.Bytes()-medianBytes, medianBytes-p.Bytes()) }
+	return slices.MinFunc(pages, func(a, b page.Page) int { return cmp.Compare(distance(a), distance(b)) })
 }
 
 // findProxy looks where make build and make install put the proxy. It leaves

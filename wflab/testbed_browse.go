@@ -12,6 +12,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/browse"
 	"github.com/chameleon-pt/chameleon/wflab/internal/observer"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/recording"
 	"github.com/chameleon-pt/chameleon/wflab/internal/testbed"
 )
@@ -29,21 +30,14 @@ fresh profile and circuit every time. Then the recorded visits are attacked.`,
   wflab testbed browse -d null -d "chameleon preset=light" --visits 20 --clients 4 -o live`,
 		Args: cobra.NoArgs,
 	}
-	bridge, link, readSite := addBridgeFlags(cmd, comparedLive()), addLinkFlags(cmd), addSiteFlags(cmd)
+	network, readSite := addLoopbackFlags(cmd, page.Circuit{}, 1), addSiteFlags(cmd)
 	jobs, report := addJobFlags(cmd), addReportFlags(cmd)
 	pagesFile := cmd.Flags().String("pages", "", pagesUsage)
-	clients := cmd.Flags().Int("clients", 1, "clients for each defense, which share its visits")
-	keep := cmd.Flags().String("keep", "", "keep torrc files, logs and trace logs in this new `DIR`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		cfg, bridgeErr := bridge()
-		site, siteErr := readSite()
-		var err error
-		cfg.Link, err = link()
-		if err := errors.Join(bridgeErr, siteErr, err, report.check(cmd)); err != nil {
+		cfg, err := network()
+		site, siteErr := readSite(cfg.Circuit)
+		if err := errors.Join(err, siteErr, report.check(cmd)); err != nil {
 			return err
-		}
-		if cfg.Copies, cfg.Dir = *clients, *keep; *clients < 1 || *clients > 100 {
-			return errors.New("--clients must lie between 1 and 100")
 		}
 		pages, err := jobs.localPages(*pagesFile, site)
 		if err != nil {
@@ -144,9 +138,16 @@ func (f *reportFlags) afterVisits(cmd *cobra.Command, args []string, job testbed
 	for _, part := range parts {
 		printProgress(cmd, job, part)
 	}
-	if job.Visits < 2 || len(job.Pages) < 2 || !slices.ContainsFunc(parts, isControl) {
+	plan, controlled := f.plan(), slices.ContainsFunc(parts, isControl)
+	switch {
+	case job.Play != nil && !controlled:
+		cmd.PrintErrln("note: a report needs null among the defenses")
+		return nil
+	case job.Play != nil:
+		plan.Seed = job.Play.Seed
+	case job.Visits < 2 || len(job.Pages) < 2 || !controlled:
 		cmd.PrintErrln("note: a report needs 2 visits to 2 pages, and null among the defenses")
 		return nil
 	}
-	return f.write(cmd, args, job.Dir, f.plan())
+	return f.write(cmd, args, job.Dir, plan)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/browse"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 	"github.com/chameleon-pt/chameleon/wflab/internal/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/testbed"
@@ -47,10 +48,8 @@ func addBridgeFlags(cmd *cobra.Command, defaults []string) func() (testbed.Confi
 	}
 }
 
-type linkReader func() (*tap.Link, error)
-
 // addLinkFlags gives cmd the tap's flags, and returns their reader.
-func addLinkFlags(cmd *cobra.Command) linkReader {
+func addLinkFlags(cmd *cobra.Command) func() (*tap.Link, error) {
 	var link tap.Link
 	flags := cmd.Flags()
 	flags.DurationVar(&link.Delay, "delay", simulator.DefaultNetwork().Delay, "delay between client and bridge, each way")
@@ -62,12 +61,47 @@ func addLinkFlags(cmd *cobra.Command) linkReader {
 	}
 }
 
+const circuitUsage = "the whole round trip, which then lies inside the circuit, and each client's Mbit/s, such as 290ms,8"
+
+// addPathFlags gives cmd the flags of the link and the circuit. Their reader
+// puts them into a config.
+func addPathFlags(cmd *cobra.Command, circuit page.Circuit) func(*testbed.Config) error {
+	link := addLinkFlags(cmd)
+	cmd.Flags().Var(&circuit, "circuit", circuitUsage)
+	return func(cfg *testbed.Config) (err error) {
+		cfg.Circuit = circuit
+		if cfg.Link, err = link(); err != nil {
+			return err
+		}
+		return cfg.CheckCircuit()
+	}
+}
+
+// addLoopbackFlags gives cmd the flags of a network that records visits, with
+// these defaults, and returns their reader.
+func addLoopbackFlags(cmd *cobra.Command, circuit page.Circuit, copies int) func() (testbed.Config, error) {
+	bridge, path := addBridgeFlags(cmd, comparedLive()), addPathFlags(cmd, circuit)
+	clients := cmd.Flags().Int("clients", copies, "clients for each defense, which share its visits")
+	keep := cmd.Flags().String("keep", "", "keep torrc files, logs and trace logs in this new `DIR`")
+	return func() (testbed.Config, error) {
+		cfg, err := bridge()
+		if cfg.Copies, cfg.Dir = *clients, *keep; *clients < 1 || *clients > 100 {
+			err = errors.Join(err, errors.New("--clients must lie between 1 and 100"))
+		}
+		err = errors.Join(err, path(&cfg))
+		return cfg, err
+	}
+}
+
 // addSiteFlags gives cmd the origin's flags, and returns their reader.
-func addSiteFlags(cmd *cobra.Command) func() (testbed.Site, error) {
+func addSiteFlags(cmd *cobra.Command) func(page.Circuit) (testbed.Site, error) {
 	var site testbed.Site
 	cmd.Flags().StringVar(&site.Root, "root", testbed.DocumentationRoot, "the `DIR` that the origin serves")
-	cmd.Flags().DurationVar(&site.Delay, "origin-delay", 250*time.Millisecond, "delay before each response, for the rest of a circuit")
-	return func() (testbed.Site, error) {
+	cmd.Flags().DurationVar(&site.Delay, "origin-delay", 250*time.Millisecond, "delay before each response, for the rest of a circuit; 0 with --circuit")
+	return func(circuit page.Circuit) (testbed.Site, error) {
+		if circuit != (page.Circuit{}) && !cmd.Flags().Changed("origin-delay") {
+			site.Delay = 0
+		}
 		if site.Delay < 0 || site.Delay > 10*time.Second {
 			return site, errors.New("--origin-delay must lie between 0 and 10s")
 		}

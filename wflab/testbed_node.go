@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chameleon-pt/chameleon/transports"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/testbed"
 )
 
@@ -21,7 +22,11 @@ func newTestbedNodeCommand() *cobra.Command {
 	flags.StringVar(&node.Ready, "ready", "/tmp/ready", "the `FILE` to make once the node serves")
 	role := func(use, short string, arguments int, run func(cmd *cobra.Command, args []string) error) *cobra.Command {
 		cmd := &cobra.Command{Use: use, Short: short, Args: cobra.ExactArgs(arguments)}
+		path := addPathFlags(cmd, page.Circuit{}) // every node of a network gets the same
 		cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+			if err := path(&node.Config); err != nil {
+				return err
+			}
 			node.Progress = stageLog(cmd)
 			if node.Proxy, err = findProxy(); err != nil {
 				return err
@@ -50,27 +55,23 @@ func newTestbedNodeCommand() *cobra.Command {
 		return node.Bridge(cmd.Context())
 	}).Flags().StringArrayVarP(&specs, "defense", "d", nil, "a transport with other than its default options, as a `SPEC`")
 
-	var readSite func() (testbed.Site, error)
+	var readSite func(page.Circuit) (testbed.Site, error)
 	readSite = addSiteFlags(role("origin", "The web server", 0, func(cmd *cobra.Command, _ []string) error {
-		site, err := readSite()
+		site, err := readSite(node.Circuit)
 		if err != nil {
 			return err
 		}
 		return node.Origin(cmd.Context(), site)
 	}))
 
-	var readLink linkReader
-	readLink = addLinkFlags(role("client DEFENSE", "A client behind a tap, which works for the lab", 1, func(cmd *cobra.Command, args []string) (err error) {
-		if node.Link, err = readLink(); err != nil {
-			return err
-		}
+	role("client DEFENSE", "A client behind a tap, which works for the lab", 1, func(cmd *cobra.Command, args []string) error {
 		return node.Client(cmd.Context(), args[0])
-	}))
+	})
 
 	role("probe LINE", "Load a page through the bridge of a bridge line", 1, func(cmd *cobra.Command, args []string) error {
 		return node.Probe(cmd.Context(), args[0])
 	})
-	parent.AddCommand(newTestbedLabCommand(&node.Shared))
+	parent.AddCommand(newTestbedLabCommand(&node.Shared), newTestbedNodePlayCommand(&node.Shared))
 	return parent
 }
 
@@ -85,6 +86,25 @@ func newTestbedLabCommand(shared *string) *cobra.Command {
 			return err
 		}
 		job, err := jobs.read(pages, true)
+		if err != nil {
+			return err
+		}
+		if err := testbed.Dispatch(cmd.Context(), *shared, job, stageLog(cmd)); err != nil {
+			return err
+		}
+		return report.afterVisits(cmd, args, job)
+	}
+	return cmd
+}
+
+func newTestbedNodePlayCommand(shared *string) *cobra.Command {
+	cmd := &cobra.Command{Use: "play [PAGES] -o DIR", Short: "Have the clients play pages, and report on them", Args: cobra.MaximumNArgs(1)}
+	jobs, report := addPlayFlags(cmd), addReportFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := report.check(cmd); err != nil {
+			return err
+		}
+		job, err := jobs.read(cmd, args)
 		if err != nil {
 			return err
 		}

@@ -113,6 +113,9 @@ func (f *reportFlags) write(cmd *cobra.Command, args []string, dir string, plan 
 	if at < 0 {
 		return fmt.Errorf("%s is not a recording with undefended visits: record null there too", dir)
 	}
+	if parts[at].Workload == recording.Play {
+		return f.writePlayed(cmd, args, dir, slices.Concat(parts[at:at+1], parts[:at], parts[at+1:]), plan)
+	}
 	control, err := openPart(parts[at])
 	if err != nil {
 		return err
@@ -156,6 +159,10 @@ func (f *reportFlags) write(cmd *cobra.Command, args []string, dir string, plan 
 	if about.Hash, err = control.Set.Hash(cmd.Context()); err != nil {
 		return err
 	}
+	return writeLiveReport(cmd, args, dir, about, run)
+}
+
+func writeLiveReport(cmd *cobra.Command, args []string, dir string, about results.Data, run results.Run) error {
 	all := results.Results{Title: "Defenses compared live", Version: version, Command: commandLine(cmd, args), Data: about, Runs: []results.Run{run}}
 	if err := report.Write(dir, all); err != nil {
 		return err
@@ -196,6 +203,7 @@ func describeRecording(control recordedPart, live map[string]recordedPart) []str
 		recording.Replay:  "Live rows were played through the real proxies in closed loop. Their page-load time runs to the last real cell.",
 		recording.Browser: "Chromium made the live visits through tor; the control went through null. Their page-load time runs to the load event.",
 		recording.Fetch:   "A plain HTTP client made the live visits through tor, one file each; the control went through null.",
+		recording.Play:    "Live rows were played through tor, each load on a new circuit; the control went through null. Simulated rows have the same loads, and a null of their own.",
 	}[control.Workload] + " A live row's overheads compare its cells and page-load times with the control's."}
 
 	var visits []recording.Visit
@@ -219,6 +227,9 @@ func describeRecording(control recordedPart, live map[string]recordedPart) []str
 	machine := "The machine, as median / 95th percentile over the visits: load average " + spread(func(v recording.Visit) float64 { return v.LoadAverage })
 	if control.Link != nil {
 		notes = append(notes, fmt.Sprintf("The live link had %v.", control.Link))
+		if c := control.Circuit; c.RoundTrip > 0 {
+			notes = append(notes, fmt.Sprintf("The live circuit had a round trip of %v, the link's included, and %g Mbit/s.", c.RoundTrip, c.Rate/1e6))
+		}
 		machine += "; tap late by " + spread(func(v recording.Visit) float64 { return 1e3 * v.TapLate.Seconds() }) + " ms"
 	}
 	if control.Workload == recording.Replay {

@@ -17,6 +17,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -147,6 +148,12 @@ func (p *Part) visitPath(name string) string { return filepath.Join(p.dir, "visi
 func (p *Part) Has(name string) bool {
 	_, err := os.Stat(filepath.Join(p.Traces(), name))
 	return err == nil
+}
+
+// HasAny reports whether any visit is recorded.
+func (p *Part) HasAny() bool {
+	entries, _ := os.ReadDir(p.Traces())
+	return slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return !strings.HasPrefix(e.Name(), ".") })
 }
 
 // Add records a visit. The trace comes last, so it never stands alone.

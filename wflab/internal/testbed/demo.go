@@ -1,38 +1,43 @@
 package testbed
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"text/tabwriter"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/play"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
 
 // A visit is told from what came before and after it by silence on the link.
 // tor's own keep-alives are 1.5 to 9.5 s apart, so a longer gap can be slow to come.
 const (
 	quietTime    = 3 * time.Second
-	silenceLimit = 30 * time.Second
+	silenceLimit = 20 * time.Second
 )
 
 // Load is one page load, with the padding that followed it.
 type Load struct {
-	Spec     Spec
-	Time     time.Duration
+	Spec Spec
+	play.Result
+	// Stopped says that the time ran out before the page had come.
+	Stopped  bool
 	Up, Down Cells
 	// Isolated is false if the link did not fall silent before and after the
 	// load, so that the counts hold other traffic or lack some padding.
 	Isolated bool
 }
 
-// Demo starts a network, loads the origin's page through every transport at
-// once, checks that it arrives unchanged, and stops the network.
-func Demo(ctx context.Context, cfg Config) (loads []Load, err error) {
+// Demo starts a network, plays a page through every transport at once, for at
+// most limit, checks that it arrives unchanged, and stops the network.
+func Demo(ctx context.Context, cfg Config, p page.Page, limit time.Duration) (loads []Load, err error) {
 	site, err := startOrigin(loopback(), Site{})
 	if err != nil {
 		return nil, err
@@ -43,48 +48,48 @@ func Demo(ctx context.Context, cfg Config) (loads []Load, err error) {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, network.Close()) }()
-	return network.demo(ctx, site)
-}
-
-func (n *Network) demo(ctx context.Context, site *origin) ([]Load, error) {
-	n.cfg.Progress(fmt.Sprintf("Loading a %d kB page through each", PageSize/1000))
-	loads := make([]Load, len(n.Clients))
+	network.cfg.Progress(fmt.Sprintf("Loading a page of %.1f MB and %d requests through each, for at most %v", float64(p.Bytes())/1e6, len(p.Requests), limit))
+	loads = make([]Load, len(network.Clients))
 	group, ctx := errgroup.WithContext(ctx)
-	for i, client := range n.Clients {
+	for i, client := range network.Clients {
 		group.Go(func() (err error) {
-			loads[i], err = load(ctx, client, site)
+			loads[i], err = client.demo(ctx, site.originNotice, p, limit)
 			return err
 		})
 	}
 	return loads, group.Wait()
 }
 
-func load(ctx context.Context, c *Client, site *origin) (Load, error) {
+func (c *Client) demo(ctx context.Context, site originNotice, p page.Page, limit time.Duration) (Load, error) {
 	result := Load{Spec: c.Spec}
+	dial, err := dialThrough("socks5://"+c.Socks.String(), site.PlayAddress)
+	if err != nil {
+		return result, err
+	}
 	// With a circuit to the origin in place, the time is the page's alone.
 	if err := c.awaitOrigin(ctx, site.Address); err != nil {
 		return result, err
 	}
-	silentBefore, err := c.awaitSilence(ctx, quietTime, silenceLimit)
-	if err != nil {
+	if result.Isolated, err = c.awaitSilence(ctx, quietTime, silenceLimit); err != nil {
 		return result, err
 	}
 
 	start := time.Now()
-	page, err := c.Fetch(ctx, "http://"+site.Address+demoPath)
-	result.Time = time.Since(start)
-	if err != nil {
+	loading, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	result.Result, err = play.Load(loading, dial, p)
+	switch {
+	case err == nil:
+		silent, err := c.awaitSilence(ctx, quietTime, silenceLimit)
+		if err != nil {
+			return result, err
+		}
+		result.Isolated = result.Isolated && silent
+	case time.Since(start) >= limit && ctx.Err() == nil && !errors.Is(err, play.ErrChanged):
+		result.Stopped = true
+	default:
 		return result, c.tor.explain(fmt.Errorf("loading the page: %w", err))
 	}
-	if !bytes.Equal(page, site.page) {
-		return result, fmt.Errorf("%s: the page was changed on its way", c.Spec.Transport)
-	}
-
-	silentAfter, err := c.awaitSilence(ctx, quietTime, silenceLimit)
-	if err != nil {
-		return result, err
-	}
-	result.Isolated = silentBefore && silentAfter
 	log, err := os.ReadFile(c.TraceLog())
 	if err != nil {
 		return result, err
@@ -98,21 +103,24 @@ func load(ctx context.Context, c *Client, site *origin) (Load, error) {
 // WriteLoads prints a table of loads.
 func WriteLoads(w io.Writer, loads []Load) error {
 	table := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
-	fmt.Fprintln(table, "TRANSPORT\tLOAD TIME\tREAL UP\tDUMMY UP\tREAL DOWN\tDUMMY DOWN")
-	note := ""
+	fmt.Fprintln(table, "TRANSPORT\tLOAD TIME\tARRIVED\tREAL UP\tDUMMY UP\tREAL DOWN\tDUMMY DOWN")
+	var rough, stopped string
 	for _, l := range loads {
-		name := l.Spec.Transport
+		name, over := l.Spec.Transport, " "
 		if !l.Isolated {
 			name += " *"
-			note = fmt.Sprintf("* The link was not silent within %v, before or after the load: the counts are rough.\n", silenceLimit)
+			rough = fmt.Sprintf("* The link was not silent within %v, before or after the load: the counts are rough.\n", silenceLimit)
 		}
-		fmt.Fprintf(table, "%s\t%7.2f s\t%7d\t%8d\t%9d\t%10d\n",
-			name, l.Time.Seconds(), l.Up.Real, l.Up.Dummy, l.Down.Real, l.Down.Dummy)
+		if l.Stopped {
+			over, stopped = ">", "> The load was stopped then, and its counts end there. --load-timeout gives it longer.\n"
+		}
+		fmt.Fprintf(table, "%s\t%s%6.2f s\t%6.0f%%\t%7d\t%8d\t%9d\t%10d\n",
+			name, over, l.Time.Seconds(), math.Floor(100*l.Received), l.Up.Real, l.Up.Dummy, l.Down.Real, l.Down.Dummy)
 	}
 	if err := table.Flush(); err != nil {
 		return err
 	}
-	_, err := fmt.Fprintf(w, "\nEvery page arrived unchanged. Counts are cells, for the load and the padding after it;\n"+
-		"obfs4's frames vary in size. Loopback has no link delay.\n%s", note)
+	_, err := fmt.Fprintf(w, "\nEvery byte that arrived was unchanged. Counts are cells, for the load and the padding\n"+
+		"after it; obfs4's frames vary in size.\n%s%s", stopped, rough)
 	return err
 }

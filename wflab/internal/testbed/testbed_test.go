@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/transports"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
 
 func needTor(t *testing.T) {
@@ -64,11 +65,12 @@ func TestEveryTransportCarriesAPageUnderTor(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	small := page.Page{Hosts: []page.Host{{TLS: true}}, Requests: []page.Request{{After: page.Start, Up: 500, Down: PageSize}}}
 	scratch := t.TempDir()
 	t.Setenv("TMPDIR", scratch)
 	ctx, cancel := context.WithTimeout(t.Context(), 6*time.Minute)
 	defer cancel()
-	loads, err := Demo(ctx, Config{Proxy: proxy, Specs: specs})
+	loads, err := Demo(ctx, Config{Proxy: proxy, Specs: specs}, small, 4*time.Minute)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -87,7 +89,7 @@ func TestEveryTransportCarriesAPageUnderTor(t *testing.T) {
 		if load.Spec.Transport != name || !strings.Contains(table.String(), "\n"+name+" ") {
 			t.Errorf("%s is not in its row", name)
 		}
-		if load.Down.Real*room < PageSize || load.Up.Real == 0 || load.Up.Real >= load.Down.Real {
+		if load.Stopped || load.Received != 1 || load.Down.Real*room < PageSize || load.Up.Real == 0 || load.Up.Real >= load.Down.Real {
 			t.Errorf("%s: these cells cannot be the page's: %+v", name, load)
 		}
 		if dummies := load.Up.Dummy + load.Down.Dummy; name == "null" && dummies > 10 || name == "chameleon" && dummies == 0 {
