@@ -9,6 +9,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/kfp"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
 
 func newAttackCommand() *cobra.Command {
@@ -22,9 +23,11 @@ func newAttackCommand() *cobra.Command {
 	}
 	lab := addLabFlags(cmd)
 	plan := addAttackFlags(cmd)
+	var draws page.Draws
+	addLoadFlags(cmd, &draws.Loads, &draws.Circuit)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		p := plan()
-		p.AsGiven = true
+		p.AsGiven, p.Loads, p.Circuit = true, draws.Loads, draws.Circuit
 		return lab.run(cmd, args, fmt.Sprintf("Attacks on %s", args[0]), []experiment.Plan{p})
 	}
 	return cmd

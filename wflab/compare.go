@@ -26,8 +26,10 @@ A SPEC is what a torrc holds, with two additions. key={a,b} sweeps over values.
 pool=fit or model=fit makes the file in the run, from traces that are not tested
 on, and fit.FLAG=VALUE passes a flag to wflab pool build or wflab fit.
 
-Without DATA, the run uses built-in traces.`,
+DATA holds pages, which a browser saved as HAR, or traces. Without it, the run
+uses built-in pages.`,
 		Example: `  wflab compare -o out
+  wflab compare my-hars -d chameleon -d front --loads 60 -o out
   wflab compare traces -d chameleon -d "palette model=fit" -a kfp -a tamnet -o out
   wflab compare traces -d "chameleon fit.ratio={0.1,0.2,0.4}" -o out
   wflab compare traces --experiment configs/closed-world.experiment --sites 20 -o out`,

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/results"
 )
 
@@ -55,6 +56,8 @@ func chosenRange(r visitRange) *results.Range {
 func addCompareFlags(cmd *cobra.Command) func() experiment.Plan {
 	plan, network := addAttackFlags(cmd), addNetworkFlags(cmd)
 	flags, defaults := cmd.Flags(), experiment.DefaultProtocol()
+	var draws page.Draws
+	addLoadFlags(cmd, &draws.Loads, &draws.Circuit)
 	specs := flags.StringArrayP("defense", "d", []string{experiment.AllDefenses}, "`spec` of a defense")
 	undefended := flags.Bool("train-undefended", false, "train the attacks on undefended traces")
 	copies := flags.IntSlice("copies", defaults.Copies, "train on `K` defended copies of each visit; a list tries each")
@@ -62,6 +65,7 @@ func addCompareFlags(cmd *cobra.Command) func() experiment.Plan {
 	paired := flags.Float64("paired", defaults.Paired, "`share` of the training visits that --recover sees undefended too")
 	return func() experiment.Plan {
 		p := plan()
+		p.Loads, p.Circuit = draws.Loads, draws.Circuit
 		p.Defenses, p.TrainUndefended, p.Copies, p.Recover, p.Paired, p.Network = *specs, *undefended, *copies, *methods, *paired, network()
 		return p
 	}

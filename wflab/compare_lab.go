@@ -52,7 +52,7 @@ type labFlags struct {
 }
 
 func addLabFlags(cmd *cobra.Command) *labFlags {
-	f, flags := &labFlags{data: addDataFlags(cmd)}, cmd.Flags()
+	f, flags := &labFlags{data: addReaderFlags(cmd)}, cmd.Flags()
 	flags.StringVarP(&f.output, "output", "o", "", "`folder` for report.html, results.json, results.csv and results.md")
 	flags.StringVar(&f.markdown, "markdown", "", "write the tables to this `file`, as a Markdown page")
 	flags.StringVar(&f.cache, "cache", "", "`folder` for finished trainings and checkpoints (default: wflab in the user's cache folder)")
@@ -134,7 +134,7 @@ func (f *labFlags) openData(cmd *cobra.Command, args []string) (set *dataset.Set
 		set, about, err = builtinData()
 		return set, about, func() { _ = set.Close() }, err
 	}
-	set, done, err = f.data.open(cmd, args[0])
+	set, done, err = f.data.read(cmd, args[0])
 	return set, results.Data{Name: filepath.Base(args[0])}, done, err
 }
 

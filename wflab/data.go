@@ -17,57 +17,16 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
 )
 
-// dataFlags is how every command opens its DATA argument.
-type dataFlags struct {
-	options dataset.Options
-}
-
-// addDataFlags gives cmd the reader's flags.
-func addDataFlags(cmd *cobra.Command) *dataFlags {
-	f := &dataFlags{}
-	flags := cmd.Flags()
-	flags.StringVar(&f.options.TimeUnit, "time-unit", "", "`unit` of times in DATA's text files: s, ms, us or ns (default: detect)")
-	flags.IntVar(&f.options.CellSize, "cell-size", 0, fmt.Sprintf("`bytes` to a cell where DATA has sizes (default %d)", dataset.DefaultCellSize))
-	flags.BoolVar(&f.options.PerPacket, "per-packet", false, "count each packet in DATA as one cell, whatever its size")
-	flags.Uint16Var(&f.options.Port, "capture-port", 0, "TCP `port` of the bridge or guard in captures (default: the busiest server)")
-	flags.StringVar(&f.options.Unmonitored, "unmonitored-label", "", "treat the traces in DATA with this `label` as unmonitored")
-	cmd.MarkFlagsMutuallyExclusive("cell-size", "per-packet")
-	return f
-}
-
-// open opens the dataset at path. The caller defers done, which prints the
-// repairs made while reading and closes the set.
-func (f *dataFlags) open(cmd *cobra.Command, path string) (set *dataset.Set, done func(), err error) {
-	set, err = dataset.OpenContext(cmd.Context(), path, f.options)
-	if err != nil {
-		return nil, nil, err
-	}
-	return set, func() {
-		for _, r := range set.Repairs() {
-			cmd.PrintErrln("note:", r)
-		}
-		_ = set.Close()
-	}, nil
-}
-
-var errNoTimes = errors.New("the dataset holds directions only, and this needs the time of each cell")
-
-// openTimed is open for a command that cannot work on directions alone.
-func (f *dataFlags) openTimed(cmd *cobra.Command, path string) (set *dataset.Set, done func(), err error) {
-	if set, done, err = f.open(cmd, path); err == nil && !set.Timed {
-		done()
-		return nil, nil, errNoTimes
-	}
-	return set, done, err
-}
-
 func newDataCommand() *cobra.Command {
 	cmd := newGroupCommand("data", "Describe, convert and generate datasets")
 	cmd.Long = `Describe, convert and generate datasets.
 
-DATA is a folder, a tar or zip archive, a WFlib .npz, or a single trace. Traces
-are files named SITE-VISIT (or N, if unmonitored), or sit in a folder per site.
-Each holds seconds<TAB>±1 rows, +1 outgoing. Signed sizes, directions alone,
+DATA is a folder, a tar or zip archive, a WFlib .npz, or a single file. Files
+are named SITE-VISIT (or N, if unmonitored), or sit in a folder per site. They
+are pages, which a browser saved as HAR, or traces. Where traces are wanted,
+pages give their undefended loads.
+
+A trace holds seconds<TAB>±1 rows, +1 outgoing. Signed sizes, directions alone,
 Maybenot and TRACE_LOG logs, pcap and pcapng are detected too.`
 	cmd.AddCommand(newDataInfoCommand(), newDataConvertCommand(), newDataGenerateCommand())
 	return cmd

@@ -1,17 +1,16 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
-	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
-	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
@@ -21,8 +20,8 @@ func addNetworkFlags(cmd *cobra.Command) func() simulator.Network {
 	flags := cmd.Flags()
 	flags.DurationVar(&network.Delay, "delay", network.Delay, "link delay each way")
 	megabits := flags.Float64("rate", 0, "bottleneck in Mbit/s each way; 0 is none")
-	flags.BoolVar(&network.ClosedLoop, "closed-loop", false, "a held request also holds what answers it")
-	flags.DurationVar(&network.RoundTrip, "round-trip", network.RoundTrip, "in closed loop, the least time from a request to its answer")
+	flags.BoolVar(&network.ClosedLoop, "closed-loop", false, "for traces: a held request also holds what answers it, as in a page")
+	flags.DurationVar(&network.RoundTrip, "round-trip", network.RoundTrip, "for traces in closed loop, the least time from a request to its answer")
 	return func() simulator.Network {
 		network.Rate = *megabits * 1e6
 		return network
@@ -32,8 +31,10 @@ func addNetworkFlags(cmd *cobra.Command) func() simulator.Network {
 func newSimulateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "simulate DATA -d SPEC [-o DIR]",
-		Short: "Defend every trace of a dataset, and report the cost",
-		Example: `  wflab simulate traces -d "front w-min=1 w-max=13" -o defended
+		Short: "Defend every page or trace of a dataset, and report the cost",
+		Example: `  wflab simulate pages -d chameleon --loads 120
+  wflab simulate example.com.har -d front --circuit 290ms,8
+  wflab simulate traces -d "front w-min=1 w-max=13" -o defended
   wflab simulate traces -d chameleon --closed-loop --rate 10`,
 		Args: oneDataset,
 	}
@@ -42,8 +43,10 @@ func newSimulateCommand() *cobra.Command {
 	flags := cmd.Flags()
 	specText := flags.StringP("defense", "d", "", "the defense and its options, as a torrc holds them")
 	out := flags.StringP("output", "o", "", "folder or .npz for the defended traces; without it, only the cost is reported")
-	seed := flags.Uint64("seed", 1, "seed of the defense's randomness")
-	minCells := flags.Int("min-cells", 0, "leave out traces with fewer cells, such as failed loads")
+	seed := flags.Uint64("seed", 1, "seed of the defense's randomness, and of the loads")
+	job := experiment.Simulation{}
+	flags.IntVar(&job.Sites, "sites", 0, "use only the first so many sites, and no unmonitored visits")
+	flags.IntVar(&job.MinCells, "min-cells", 0, "leave out traces with fewer cells, such as failed loads")
 	flags.BoolVar(&write.MarkDummies, "mark-dummies", false, "write dummies as ±888")
 	flags.BoolVar(&write.Replace, "force", false, "replace an earlier output")
 	cobra.CheckErr(cmd.MarkFlagRequired("defense"))
@@ -57,22 +60,34 @@ func newSimulateCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		set, done, err := data.openTimed(cmd, args[0])
+		if job.Sites < 0 {
+			return errors.New("--sites must be at least 1, or 0 for all")
+		}
+		set, done, err := data.read(cmd, args[0])
 		if err != nil {
 			return err
 		}
 		defer done()
-		var writer *dataset.Writer
-		if *out != "" {
-			write.Source = set
-			if writer, err = dataset.Create(*out, write); err != nil {
+		if !set.Timed {
+			return errNoTimes
+		}
+		if set.Pages != nil && flags.Changed("round-trip") {
+			return errors.New("--round-trip is for traces; give pages a --circuit")
+		}
+		visits, err := data.visits(cmd, set, network())
+		if err != nil {
+			return err
+		}
+		if job.Log = cmd.ErrOrStderr(); *out != "" {
+			write.Source = visits.Set
+			if job.Writer, err = dataset.Create(*out, write); err != nil {
 				return err
 			}
-			defer writer.Abort()
+			defer job.Writer.Abort()
 		}
-		total, err := simulateSet(cmd, sim, set, *minCells, writer)
-		if err == nil && writer != nil {
-			err = writer.Close()
+		total, err := job.Run(cmd.Context(), sim, visits)
+		if err == nil && job.Writer != nil {
+			err = job.Writer.Close()
 		}
 		if err != nil {
 			return err
@@ -80,41 +95,36 @@ func newSimulateCommand() *cobra.Command {
 		if spec.SiteAware() {
 			cmd.PrintErrln("note: this defense was told each visit's site, which no proxy can know")
 		}
-		printCost(cmd.OutOrStdout(), total)
-		return nil
+		if set.Pages == nil {
+			printCost(cmd.OutOrStdout(), &total.Stats)
+			return nil
+		}
+		if printPageCost(cmd.OutOrStdout(), total); spec.SiteAware() {
+			return nil
+		}
+		browsing, err := sim.Browse(cmd.Context(), visits.LoadsOf(total.Entries))
+		if err == nil {
+			printBrowsing(cmd.OutOrStdout(), browsing)
+		}
+		return err
 	}
 	return cmd
 }
 
-func simulateSet(cmd *cobra.Command, sim *simulator.Simulator, set *dataset.Set, minCells int, writer *dataset.Writer) (*simulator.Stats, error) {
-	var (
-		mu    sync.Mutex
-		total simulator.Stats
-	)
-	bar := progress.New(cmd.ErrOrStderr(), "simulating", len(set.Entries))
-	defer bar.Done()
-	err := set.Each(cmd.Context(), 0, func(i int, t trace.Trace) error {
-		defer bar.Add(1)
-		if len(t) < minCells {
-			return nil
-		}
-		entry := set.Entries[i]
-		defended, stats, err := sim.Run(entry.Name, set.SiteName(entry), t)
-		if err != nil {
-			return err
-		}
-		mu.Lock()
-		total.Add(&stats)
-		mu.Unlock()
-		if writer == nil {
-			return nil
-		}
-		return writer.Write(entry, set.SiteName(entry), defended)
-	})
-	if err == nil && total.Visits == 0 {
-		err = fmt.Errorf("--min-cells: no trace has %d cells", minCells)
-	}
-	return &total, err
+// printPageCost leads with what a person feels.
+func printPageCost(w io.Writer, total *experiment.Totals) {
+	with, without := total.Defended, total.Undefended
+	fmt.Fprintf(w, "load time            median %.1f s, 90th percentile %.1f s (undefended: %.1f and %.1f)\n", with.Median, with.P90, without.Median, without.P90)
+	fmt.Fprintf(w, "data                 %.2f MB a page (undefended: %.2f)\n", with.Megabytes, without.Megabytes)
+	fmt.Fprintf(w, "time overhead        %.1f%%\n", 100*total.TimeOverhead())
+	fmt.Fprintf(w, "bandwidth overhead   %.1f%%\n", 100*total.BandwidthOverhead())
+	fmt.Fprintf(w, "loads                %d, with %d real cells and %d dummies\n", total.Visits, total.Real, total.Dummy)
+	printDelay(w, &total.Stats)
+}
+
+func printBrowsing(w io.Writer, b simulator.Browsing) {
+	fmt.Fprintf(w, "MB an hour           %.0f page after page (%.0f pages), %.0f with two tabs, %.1f for a tab that polls\n",
+		b.Reading.MegabytesAnHour, b.Reading.PagesAnHour, b.TwoTabs.MegabytesAnHour, b.Polling.MegabytesAnHour)
 }
 
 func printCost(w io.Writer, s *simulator.Stats) {
@@ -122,6 +132,10 @@ func printCost(w io.Writer, s *simulator.Stats) {
 	fmt.Fprintf(w, "cells                %d real, %d dummy\n", s.Real, s.Dummy)
 	fmt.Fprintf(w, "bandwidth overhead   %.1f%%\n", 100*s.BandwidthOverhead())
 	fmt.Fprintf(w, "time overhead        %.1f%% to the last real cell, %.1f%% to the last cell\n", 100*s.TimeOverhead(), 100*s.TailOverhead())
+	printDelay(w, s)
+}
+
+func printDelay(w io.Writer, s *simulator.Stats) {
 	fmt.Fprintf(w, "cell delay           mean %v, 95th percentile %v\n",
 		s.Delay.Mean().Round(time.Millisecond), s.Delay.Quantile(0.95).Round(time.Millisecond))
 }

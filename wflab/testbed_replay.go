@@ -27,7 +27,7 @@ func newTestbedReplayCommand() *cobra.Command {
 and in closed loop: a held request also holds what answers it. It needs no tor.
 Then the recorded visits are attacked, beside the simulator's for the same link.
 
-Without DATA, the run uses built-in traces.`,
+Without DATA, the run uses undefended loads of the built-in pages.`,
 		Example: `  wflab testbed replay traces --sites 20 --visits 30 -o live`,
 		Args:    cobra.MaximumNArgs(1),
 	}
@@ -54,7 +54,11 @@ Without DATA, the run uses built-in traces.`,
 			return err
 		}
 		defer done()
-		if !set.Timed {
+		undefended, err := data.data.visits(cmd, set, simulator.DefaultNetwork())
+		if err != nil {
+			return err
+		}
+		if set = undefended.Set; !set.Timed {
 			return errNoTimes
 		}
 		setup := recording.Setup{Workload: recording.Replay, Link: link, RoundTrip: *roundTrip}

@@ -70,18 +70,26 @@ func (d Data) Defend(sim *simulator.Simulator, e dataset.Entry, suffix string, o
 	return defended, stats, err
 }
 
+// LoadsOf returns the loads behind entries of a set of pages.
+func (d Data) LoadsOf(entries []dataset.Entry) (loads []page.Load) {
+	for _, e := range entries {
+		loads = append(loads, d.Loads[e.Name])
+	}
+	return loads
+}
+
 // browse measures browsing on the run's monitored pages.
 func (r *run) browse(ctx context.Context, sim *simulator.Simulator, row *results.Row) error {
 	if r.data.Loads == nil || row.SiteAware {
 		return nil
 	}
-	var loads []page.Load
+	var entries []dataset.Entry
 	for _, v := range r.visits() {
 		if v.Site != dataset.Unmonitored {
-			loads = append(loads, r.data.Loads[v.Name])
+			entries = append(entries, v.Entry)
 		}
 	}
-	browsing, err := sim.Browse(ctx, loads)
+	browsing, err := sim.Browse(ctx, r.data.LoadsOf(entries))
 	row.Cost.Browsing = &browsing
 	return err
 }

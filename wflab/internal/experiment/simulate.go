@@ -1,0 +1,82 @@
+package experiment
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"sync"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
+	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
+)
+
+// Simulation defends a dataset's visits, and attacks none.
+type Simulation struct {
+	Sites    int // only the first so many, or all and the unmonitored visits for 0
+	MinCells int
+	Writer   *dataset.Writer // for the defended traces, or nil
+	Log      io.Writer
+}
+
+// Totals is what a simulation cost. The page costs are nil for traces.
+type Totals struct {
+	simulator.Stats
+	Entries              []dataset.Entry // those that were simulated
+	Defended, Undefended *results.PageCost
+}
+
+// Run keeps four numbers of each visit, and no trace.
+func (s Simulation) Run(ctx context.Context, sim *simulator.Simulator, data Data) (*Totals, error) {
+	set, count := data.Set, len(data.Set.Entries)
+	for s.Sites > 0 && count > 0 && (set.Entries[count-1].Site == dataset.Unmonitored || set.Entries[count-1].Site >= s.Sites) {
+		count--
+	}
+	var (
+		mu    sync.Mutex
+		total Totals
+	)
+	all, kept := newCosts(count), make([]bool, count)
+	bar := progress.New(s.Log, "simulating", count)
+	defer bar.Done()
+	err := parallel.For(ctx, count, func(i int) error {
+		defer bar.Add(1)
+		original, err := set.Load(i)
+		if err != nil || len(original) < s.MinCells {
+			return err
+		}
+		entry := set.Entries[i]
+		defended, stats, err := data.Defend(sim, entry, "", original)
+		if err != nil {
+			return err
+		}
+		all.set(i, &stats)
+		kept[i] = true
+		mu.Lock()
+		total.Add(&stats)
+		mu.Unlock()
+		if s.Writer == nil {
+			return nil
+		}
+		return s.Writer.Write(entry, set.SiteName(entry), defended)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if total.Visits == 0 {
+		return nil, fmt.Errorf("--min-cells: no trace has %d cells", s.MinCells)
+	}
+	var c costs
+	for i, entry := range set.Entries[:count] {
+		if kept[i] {
+			total.Entries = append(total.Entries, entry)
+			c = costs{append(c.dummy, all.dummy[i]), append(c.real, all.real[i]), append(c.added, all.added[i]), append(c.original, all.original[i])}
+		}
+	}
+	if data.Loads != nil {
+		total.Defended, total.Undefended = c.page(), results.NewPageCost(c.original, c.real)
+	}
+	return &total, nil
+}
