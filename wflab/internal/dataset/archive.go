@@ -20,6 +20,8 @@ import (
 	"unicode"
 
 	"github.com/ulikunitz/xz"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
 var errBomb = fmt.Errorf("unpacks past the limit of %d times its size or %d GiB; if you trust it, unpack it and give the folder", maxExpansion, maxUnpacked>>30)
@@ -66,7 +68,7 @@ func checkName(name string) error {
 	return nil
 }
 
-// member returns the name of an archive's member, or "" if it is no trace.
+// member returns the name of an archive's member, or "" if it is a stray.
 func (f *finder) member(ctx context.Context, raw string, mode fs.FileMode) (string, error) {
 	if err := f.meet(ctx); err != nil {
 		return "", err
@@ -82,23 +84,28 @@ func (f *finder) member(ctx context.Context, raw string, mode fs.FileMode) (stri
 		f.set.repairs.record(name, tally{"skipped links and special files in the archive": 1})
 		return "", nil
 	}
-	if isStray(name) {
+	if isStray(name) && !mayBeHAR(name) {
 		f.skip(name)
 		return "", nil
 	}
 	return name, nil
 }
 
-// stripCommonFolders names an archive's traces as if it had been unpacked and
+// stripCommonFolders names an archive's files as if it had been unpacked and
 // its inner folder opened.
 func (f *finder) stripCommonFolders() {
-	for len(f.items) > 0 {
-		top, _, nested := strings.Cut(f.items[0].name, "/")
-		if !nested || slices.ContainsFunc(f.items, func(it item) bool { return !strings.HasPrefix(it.name, top+"/") }) {
+	stripCommonFolders(f.items, func(it *item) *string { return &it.name })
+	stripCommonFolders(f.hars, func(h *harFile) *string { return &h.name })
+}
+
+func stripCommonFolders[T any](files []T, name func(*T) *string) {
+	for len(files) > 0 {
+		top, _, nested := strings.Cut(*name(&files[0]), "/")
+		if !nested || slices.ContainsFunc(files, func(file T) bool { return !strings.HasPrefix(*name(&file), top+"/") }) {
 			return
 		}
-		for i := range f.items {
-			f.items[i].name = f.items[i].name[len(top)+1:]
+		for i := range files {
+			*name(&files[i]) = (*name(&files[i]))[len(top)+1:]
 		}
 	}
 }
@@ -136,7 +143,7 @@ func (f *finder) openZip(ctx context.Context, file io.ReaderAt, size int64) erro
 	return nil
 }
 
-// openTar copies the members to a spool, as a tar cannot be read out of order.
+// openTar copies the traces to a spool, as a tar cannot be read out of order.
 func (f *finder) openTar(ctx context.Context, r io.Reader, size int64) error {
 	spool, err := f.set.newSpool()
 	if err != nil {
@@ -145,6 +152,7 @@ func (f *finder) openTar(ctx context.Context, r io.Reader, size int64) error {
 	budget := unpackBudget(size)
 	stream := &budgetReader{r, budget, errBomb}
 	archive := tar.NewReader(stream)
+	content := bufio.NewReaderSize(nil, 1<<16)
 	for {
 		h, err := archive.Next()
 		if errors.Is(err, io.EOF) {
@@ -169,17 +177,32 @@ func (f *finder) openTar(ctx context.Context, r io.Reader, size int64) error {
 		if name == "" {
 			continue
 		}
-		start, length := spool.size, h.Size
-		err = f.add(name, f.set.path+"/"+name, length, func() (io.ReadCloser, error) {
-			return io.NopCloser(io.NewSectionReader(spool.file, start, length)), nil
-		})
-		if err != nil {
-			return err
+		where := f.set.path + "/" + name
+		content.Reset(archive)
+		head, _ := content.Peek(har.HeadBytes) // a failure recurs
+		isHAR := seemsHAR(name, head)
+		if !isHAR && isStray(name) {
+			f.skip(name)
+			continue
 		}
-		if start+length > budget { // also counts the holes of sparse files
+		if !isHAR {
+			start := spool.size
+			err = f.addTrace(name, where, h.Size, func() (io.ReadCloser, error) {
+				return io.NopCloser(io.NewSectionReader(spool.file, start, h.Size)), nil
+			})
+			if err != nil {
+				return err
+			}
+		}
+		if budget -= h.Size; budget < 0 { // also counts the holes of sparse files
 			return errBomb
 		}
-		if _, err := io.Copy(spool, archive); err != nil {
+		if isHAR {
+			err = f.addStreamedHAR(ctx, name, where, h.Size, content)
+		} else {
+			_, err = io.Copy(spool, content)
+		}
+		if err != nil {
 			return err
 		}
 	}

@@ -16,7 +16,7 @@ import (
 
 // Open finds the traces in a folder, an archive, an .npz or a single file,
 // telling the format from the content. Most faults in a trace are found only
-// when it is loaded.
+// when it is loaded. If there are HAR files and no traces, it reads their pages.
 func Open(path string, opts Options) (*Set, error) {
 	return OpenContext(context.Background(), path, opts)
 }
@@ -39,6 +39,7 @@ type finder struct {
 	set      *Set
 	opts     Options
 	items    []item
+	hars     []harFile
 	met      int  // files and folders, strays included
 	labelled bool // the format gave the items their sites
 }
@@ -60,12 +61,24 @@ func (f *finder) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if len(f.hars) > 0 && !f.holdsTraces() {
+		files, err := f.readHARs(ctx)
+		if err != nil {
+			return err
+		}
+		if len(files) > 0 {
+			return f.arrangePages(files)
+		}
+	}
+	for _, h := range f.hars {
+		f.skip(h.name)
+	}
 	if !f.labelled {
 		f.dropUnreadableStrays()
 		label(f.items)
 	}
 	if len(f.items) == 0 {
-		return fmt.Errorf("%s: no traces found; want files of seconds<TAB>±1 rows named SITE-VISIT, or the path of one archive or .npz", s.path)
+		return fmt.Errorf("%s: no traces found; want HAR files, files of seconds<TAB>±1 rows named SITE-VISIT, or the path of one archive or .npz", s.path)
 	}
 	if err := f.markUnmonitored(); err != nil {
 		return err
@@ -91,9 +104,13 @@ func (f *finder) markUnmonitored() error {
 		}
 	}
 	if !found {
-		return fmt.Errorf("--unmonitored-label %q: %s has no such site", f.opts.Unmonitored, f.set.path)
+		return f.noSuchLabel()
 	}
 	return nil
+}
+
+func (f *finder) noSuchLabel() error {
+	return fmt.Errorf("--unmonitored-label %q: %s has no such site", f.opts.Unmonitored, f.set.path)
 }
 
 // dropUnreadableStrays removes files that neither are named like traces nor
@@ -145,8 +162,25 @@ func (f *finder) meet(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// add notes a trace file. Errors call it where.
+// add notes a file by what its first bytes show. Errors call it where.
 func (f *finder) add(name, where string, size int64, open func() (io.ReadCloser, error)) error {
+	var head []byte
+	if file, err := open(); err == nil { // a failure recurs when it is loaded
+		head = readHead(file)
+		_ = file.Close()
+	}
+	switch {
+	case seemsHAR(name, head):
+		f.addHAR(name, where, size, open)
+	case isStray(name) && where != f.set.path:
+		f.skip(name)
+	default:
+		return f.addTrace(name, where, size, open)
+	}
+	return nil
+}
+
+func (f *finder) addTrace(name, where string, size int64, open func() (io.ReadCloser, error)) error {
 	if size < 0 || size > maxFileBytes {
 		return fmt.Errorf("%s: %w", where, errFileTooLarge)
 	}
@@ -196,7 +230,7 @@ func (f *finder) visit(ctx context.Context, name string) error {
 	switch {
 	case err == nil && info.IsDir() && !isStray(name+"/0"): // a site may be called example.sh
 		return f.walk(ctx, name)
-	case isStray(name) || err == nil && !info.Mode().IsRegular():
+	case isStray(name) && (err != nil || !mayBeHAR(name)) || err == nil && !info.Mode().IsRegular():
 		f.skip(name)
 		return nil
 	case err != nil:

@@ -10,6 +10,7 @@ import (
 	"fmt"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 )
 
@@ -29,6 +30,8 @@ type Set struct {
 	Sites   []string
 	// Timed is false if the data holds directions only. Every time is then 0.
 	Timed bool
+	// Pages is not nil if the data is HAR files. There are then no entries.
+	Pages *page.Set
 
 	path    string
 	loaders []loader // one for each entry

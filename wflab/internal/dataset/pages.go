@@ -1,0 +1,112 @@
+package dataset
+
+import (
+	"cmp"
+	"fmt"
+	"path"
+	"regexp"
+	"slices"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
+)
+
+const (
+	repairNotHAR   = "skipped files that are not HARs"
+	repairEmptyHAR = "skipped HARs with no request over the network"
+)
+
+type namedHAR struct {
+	name string
+	har.File
+}
+
+// placedPage is a recording with its site and visit.
+type placedPage struct {
+	item
+	page page.Page
+}
+
+// arrangePages makes the set one of pages.
+func (f *finder) arrangePages(files []namedHAR) error {
+	s := f.set
+	if err := f.opts.checkForPages(s.path); err != nil {
+		return err
+	}
+	for _, it := range f.items {
+		s.repairs.record(it.name, tally{repairNotHAR: 1})
+	}
+	for _, file := range files {
+		s.repairs.record(file.name, file.Notes)
+		if len(file.Recordings) == 0 {
+			s.repairs.record(file.name, tally{repairEmptyHAR: 1})
+		}
+	}
+	pages := labelPages(files)
+	if len(pages) == 0 {
+		return fmt.Errorf("%s: holds no request that crossed the network; disable the browser's cache, load the page again and save it", s.path)
+	}
+	if label := f.opts.Unmonitored; label != "" && !slices.ContainsFunc(pages, func(p placedPage) bool { return p.site == label }) {
+		return f.noSuchLabel()
+	}
+	for i := range pages {
+		if pages[i].site == f.opts.Unmonitored {
+			pages[i].site = ""
+		}
+	}
+	slices.SortStableFunc(pages, func(a, b placedPage) int { return compareItems(a.item, b.item) })
+	set := &page.Set{}
+	for i, p := range pages {
+		if p.site == "" {
+			set.Unmonitored = append(set.Unmonitored, p.page)
+			continue
+		}
+		if i == 0 || p.site != pages[i-1].site {
+			set.Sites = append(set.Sites, page.Site{Name: p.site})
+		}
+		site := &set.Sites[len(set.Sites)-1]
+		site.Recordings = append(site.Recordings, p.page)
+	}
+	s.Pages = set
+	return nil
+}
+
+// dated matches a name whose last number is part of a date or a time of day.
+var dated = regexp.MustCompile(`\d\d-\d\d-\d\d$`)
+
+// labelPages names pages as traces are named. Where a name says nothing, or
+// covers pages of several hosts, each page's host is its site.
+func labelPages(files []namedHAR) (pages []placedPage) {
+	items := make([]item, len(files))
+	firstHost, mixed := map[string]string{}, map[string]bool{} // by folder
+	for i, file := range files {
+		dir := path.Dir(file.name)
+		stem, ext := splitExtension(file.name)
+		if ext != ".har" && ext != ".json" {
+			stem = path.Base(file.name)
+		}
+		if dated.MatchString(stem) {
+			stem += ".har"
+		}
+		items[i].name = dir + "/" + stem
+		for _, r := range file.Recordings {
+			firstHost[dir] = cmp.Or(firstHost[dir], r.Site)
+			mixed[dir] = mixed[dir] || r.Site != firstHost[dir]
+		}
+	}
+	label(items)
+	for i, file := range files {
+		it, dir := items[i], path.Dir(file.name)
+		byHost := it.site != "" && slices.ContainsFunc(file.Recordings, func(r har.Recording) bool { return r.Site != file.Recordings[0].Site })
+		if it.visit < 0 && !meansUnmonitored(path.Base(dir)) {
+			byHost = it.site == "" || mixed[dir]
+		}
+		for _, r := range file.Recordings {
+			if byHost {
+				it.site = r.Site
+			}
+			pages = append(pages, placedPage{it, r.Page})
+		}
+	}
+	return pages
+}

@@ -1,0 +1,157 @@
+// Package har reads pages from HTTP Archives, and generates archives.
+//
+// An archive holds cookies and private URLs. Only sizes, times and the host of
+// each page leave this package: its errors give places, and never quote.
+// docs/datasets.md states the rules.
+package har
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+)
+
+// Limits on one archive.
+const (
+	MaxFileBytes = 2 << 30
+	MaxEntries   = 200_000
+)
+
+var (
+	// ErrNotHAR is the error for input that does not open like an archive.
+	ErrNotHAR = errors.New(`not a HAR: want JSON of the form {"log": {"entries": [...]}}`)
+	// ErrTooLarge is the error for input past MaxFileBytes.
+	ErrTooLarge = fmt.Errorf("larger than the limit of %d GiB for one HAR; save it without bodies", MaxFileBytes>>30)
+
+	errTooMany = fmt.Errorf("more than the limit of %d entries or pages in one HAR", MaxEntries)
+)
+
+// File is what an archive comes to.
+type File struct {
+	Recordings []Recording // in the order they began; there may be none
+	// Notes counts what was left out or assumed, by a fixed description.
+	Notes map[string]int
+}
+
+// Recording is one page of an archive. It passes Check.
+type Recording struct {
+	Site string // the document's host, safe as part of a file's name
+	Page page.Page
+}
+
+// What Notes counts.
+const (
+	noteCached    = "left out requests that a cache or service worker answered"
+	noteFailed    = "left out requests that failed or were blocked"
+	noteLocal     = "left out entries that are not web requests, such as data: URLs"
+	noteLate      = "left out requests that began more than 15 s into their page"
+	noteEarly     = "left out requests that began before the first page"
+	noteRepeat    = "left out WebPageTest's repeat views"
+	noteFragment  = "left out pages with no document, or no request over the network"
+	noteWebSocket = "kept only the handshakes of WebSockets"
+	noteDecoded   = "took a body's decoded size, as its size on the network is missing"
+	noteSizeless  = "took bodies of unknown size as empty"
+)
+
+// Read reads one archive, in memory that does not grow with its bodies.
+func Read(ctx context.Context, r io.Reader) (File, error) {
+	text := decodeText(&boundedReader{ctx, r, MaxFileBytes})
+	a := archive{sieve: sieve{in: bufio.NewReaderSize(text, 64<<10), line: 1}, log: newLog()}
+	if err := a.read(); err != nil {
+		return File{}, err
+	}
+	return a.log.file()
+}
+
+// archive walks the outer levels of a file, and adds what it finds to log.
+type archive struct {
+	sieve
+	log            *log
+	entries, pages int
+	firefox        bool
+	opened, listed bool // "log" and its "entries" have been met
+}
+
+func (a *archive) read() error {
+	err := a.object(func(key string) error {
+		if c, _ := a.peek(); key != "log" || c != '{' {
+			return a.skip()
+		}
+		a.opened = true
+		return a.object(a.member)
+	})
+	if err == nil {
+		err = a.end()
+	}
+	var f *flaw
+	if err == nil && !a.listed || errors.As(err, &f) && !a.opened {
+		return ErrNotHAR
+	}
+	return err
+}
+
+func (a *archive) member(key string) error {
+	if c, _ := a.peek(); c == 'n' { // null
+		return a.skip()
+	}
+	switch key {
+	case "creator":
+		var creator struct{ Name string }
+		err := a.decode(&creator, "the creator")
+		a.firefox = strings.Contains(creator.Name, "Firefox")
+		return err
+	case "pages":
+		return a.array(a.page)
+	case "entries":
+		a.listed = true
+		return a.array(a.entry)
+	}
+	return a.skip()
+}
+
+func (a *archive) page() error {
+	if a.pages++; a.pages > MaxEntries {
+		return errTooMany
+	}
+	var p struct {
+		ID     word `json:"id"`
+		Cached flag `json:"_cached"`
+	}
+	err := a.decode(&p, fmt.Sprint("page ", a.pages))
+	if p.Cached {
+		a.log.repeats[keyOf(string(p.ID))] = true
+	}
+	return err
+}
+
+func (a *archive) entry() error {
+	if a.entries++; a.entries > MaxEntries {
+		return errTooMany
+	}
+	e, line := blankEntry(), a.line
+	if err := a.decode(&e, fmt.Sprint("entry ", a.entries)); err != nil {
+		return err
+	}
+	e.Firefox = e.Firefox || flag(a.firefox)
+	if err := a.log.add(&e); err != nil {
+		return &flaw{line, fmt.Sprintf("entry %d %v", a.entries, err)}
+	}
+	return nil
+}
+
+// decode reads the next value into v. The decoder's own error may quote the
+// input, and so goes no further.
+func (a *archive) decode(v any, what string) error {
+	line := a.line
+	text, err := a.sift()
+	if err == nil && json.Unmarshal(text, v) != nil {
+		return &flaw{line, what + " has a damaged field, or one of the wrong type"}
+	}
+	return err
+}
