@@ -11,7 +11,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/chameleon-pt/chameleon/common/pageload"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
@@ -178,36 +177,6 @@ func newDataConvertCommand() *cobra.Command {
 		}
 		defer done()
 		return out.write(cmd, set)
-	}
-	return cmd
-}
-
-func newDataGenerateCommand() *cobra.Command {
-	const mostTraces, mostScale = 1_000_000, 20
-	cmd := &cobra.Command{
-		Use:     "generate -o PATH",
-		Short:   "Make a synthetic dataset from a seeded model of page loads",
-		Example: "  wflab data generate --sites 20 --visits 30 -o traces",
-		Args:    cobra.NoArgs,
-	}
-	var model pageload.Model
-	out := addDataOutput(cmd)
-	sites := cmd.Flags().Int("sites", 20, "monitored sites")
-	visits := cmd.Flags().Int("visits", 30, "visits to each site")
-	unmonitored := cmd.Flags().Int("unmonitored", 0, "single visits to other sites")
-	cmd.Flags().Uint64Var(&model.Seed, "seed", 1, "fixes the sites and their visits")
-	cmd.Flags().Float64Var(&model.Scale, "scale", 1, "multiplies the size of pages")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		total := float64(*sites)*float64(*visits) + float64(*unmonitored)
-		switch {
-		case *sites < 0 || *unmonitored < 0 || *visits < 1:
-			return errors.New("--sites and --unmonitored must be at least 0, and --visits at least 1")
-		case total < 1 || total > mostTraces:
-			return fmt.Errorf("--sites, --visits and --unmonitored make %.0f traces; want 1 to %d", total, mostTraces)
-		case model.Scale > 0 && model.Scale <= mostScale:
-			return out.write(cmd, dataset.Generated(model, *sites, *visits, *unmonitored))
-		}
-		return fmt.Errorf("--scale %v: want more than 0 and at most %d", model.Scale, mostScale)
 	}
 	return cmd
 }

@@ -135,7 +135,7 @@ func (w *Writer) checkDestination() error {
 func (w *Writer) Write(e Entry, site string, t trace.Trace) error {
 	err := checkName(e.Name)
 	if err == nil && w.arrays == nil {
-		err = w.writeFile(e.Name, t)
+		err = w.writeFile(e.Name, w.format(t))
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -146,9 +146,25 @@ func (w *Writer) Write(e Entry, site string, t trace.Trace) error {
 	return err
 }
 
+// WriteFile adds a file as it is, such as a HAR, to a dataset that is a folder.
+// It is safe for concurrent use.
+func (w *Writer) WriteFile(name string, data []byte) error {
+	err := checkName(name)
+	if w.isNPZ() {
+		err = errors.New("an .npz holds only traces; write a folder")
+	}
+	if err == nil {
+		err = w.writeFile(name, data)
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.failed = cmp.Or(w.failed, err)
+	return err
+}
+
 func (w *Writer) result() string { return filepath.Join(w.staging, "new") }
 
-func (w *Writer) writeFile(name string, t trace.Trace) error {
+func (w *Writer) writeFile(name string, data []byte) error {
 	path := filepath.Join(w.result(), name)
 	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
 		return err
@@ -157,7 +173,7 @@ func (w *Writer) writeFile(name string, t trace.Trace) error {
 	if err != nil {
 		return err
 	}
-	_, err = f.Write(w.format(t))
+	_, err = f.Write(data)
 	return errors.Join(err, f.Close())
 }
 
