@@ -26,15 +26,8 @@ import (
 // attacks returns every attack. The first is the default, and needs no Python.
 func attacks() []attack.Attack { return append([]attack.Attack{kfp.New()}, neural.Attacks()...) }
 
-// builtinData is what runs without DATA, and the note that says so.
-func builtinData() (*dataset.Set, results.Data, error) {
-	set, err := builtin.Open()
-	return set, results.Data{
-		Name: "built-in",
-		Note: "No DATA was given, so this ran on built-in traces: a headless browser's visits to 20 pages of documentation, on a private Tor network. " +
-			"They show how the lab works, not how a defense fares on the real web.",
-	}, err
-}
+const builtinNote = "No DATA was given, so this ran on built-in pages. They are generated, and follow published statistics of today's front pages. " +
+	"For the sites that you care about, save them as HAR files in your browser."
 
 // newLab returns a lab that can check plans. To run them it needs a cache.
 func newLab(cmd *cobra.Command) *experiment.Lab {
@@ -131,8 +124,7 @@ func unfinished(r results.Results, runs int) results.Results {
 
 func (f *labFlags) openData(cmd *cobra.Command, args []string) (set *dataset.Set, about results.Data, done func(), err error) {
 	if len(args) == 0 {
-		set, about, err = builtinData()
-		return set, about, func() { _ = set.Close() }, err
+		return dataset.FromPages(builtin.Pages()), results.Data{Name: "built-in", Note: builtinNote}, func() {}, nil
 	}
 	set, done, err = f.data.read(cmd, args[0])
 	return set, results.Data{Name: filepath.Base(args[0])}, done, err

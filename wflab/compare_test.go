@@ -71,7 +71,7 @@ open-world = true
 
 func TestCompareWithoutDataSaysSo(t *testing.T) {
 	out := t.TempDir()
-	runLab(t, 0, "built-in traces", "compare", "-d=null", "--sites=2", "--train-size=3", "--trees=5", "--no-cache", "-o", out)
+	runLab(t, 0, "built-in pages", "compare", "-d=null", "--sites=2", "--train-size=3", "--trees=5", "--no-cache", "-o", out)
 	if data := readResults(t, out).Data; !strings.Contains(data.Note, "built-in") {
 		t.Errorf("%+v", data)
 	}

@@ -2,7 +2,6 @@ package main
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
@@ -14,6 +13,7 @@ import (
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
 func newDataCommand() *cobra.Command {
@@ -40,15 +40,23 @@ func oneDataset(cmd *cobra.Command, args []string) error {
 }
 
 func newDataInfoCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "info DATA", Short: "Read every trace and describe the dataset", Args: oneDataset}
+	cmd := &cobra.Command{Use: "info DATA", Short: "Read every page or trace, and describe the dataset", Args: oneDataset}
 	data := addDataFlags(cmd)
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		set, done, err := data.open(cmd, args[0])
+		read, done, err := data.read(cmd, args[0])
 		if err != nil {
 			return err
 		}
 		defer done()
+		visits, err := data.visits(cmd, read, simulator.DefaultNetwork())
+		if err != nil {
+			return err
+		}
+		if read.Pages != nil && !*asJSON {
+			fmt.Fprintf(cmd.OutOrStdout(), "%s\nTheir undefended loads:\n", read.Pages.Summary())
+		}
+		set := visits.Set
 		bar := progress.New(cmd.ErrOrStderr(), "reading", len(set.Entries))
 		summary, err := set.Summarize(cmd.Context(), bar.Add)
 		bar.Done()

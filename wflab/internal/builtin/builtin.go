@@ -1,27 +1,12 @@
-// Package builtin holds the lab's own dataset, which README.md describes.
+// Package builtin is the data that the lab runs on when it is given none.
 package builtin
 
 import (
-	_ "embed" // for the archive
-	"errors"
-	"os"
-
-	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
-//go:embed visits.tar.gz
-var archive []byte
-
-// Open returns the dataset. The caller closes it.
-func Open() (*dataset.Set, error) {
-	file, err := os.CreateTemp("", "wflab-builtin-*.tar.gz")
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = os.Remove(file.Name()) }() // the set keeps an unpacked copy
-	_, err = file.Write(archive)
-	if err := errors.Join(err, file.Close()); err != nil {
-		return nil, err
-	}
-	return dataset.Open(file.Name(), dataset.Options{})
-}
+// Pages returns what this command writes:
+//
+//	wflab data generate --pages --sites 20 --unmonitored 100
+func Pages() page.Set { return har.Generated(1, 20, 3, 100) }

@@ -2,19 +2,17 @@ package check
 
 import (
 	"fmt"
-	"strconv"
+	"time"
 
-	"github.com/chameleon-pt/chameleon/common/pageload"
-	"github.com/chameleon-pt/chameleon/common/scheduler"
-	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/wflab/internal/builtin"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+	"github.com/chameleon-pt/chameleon/wflab/internal/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
 const (
-	costPages = 40
-	// costSeed gives pages that the built-in pool and model were not made from.
-	costSeed      = 0xc057
+	costLoads     = 2 // of each built-in site
 	downloadBytes = 10_000_000
 )
 
@@ -29,25 +27,21 @@ func (r *Report) cost(spec defense.Spec) ([]string, error) {
 	if known, ok := r.costs[key]; ok {
 		return known, nil
 	}
-	sim, err := simulator.New(spec, simulator.DefaultNetwork(), 1)
+	loads := page.Set{Sites: builtin.Pages().Sites}.Loads(page.Draws{Loads: costLoads, Seed: 1})
+	with, err := measure(spec, loads)
 	if err != nil {
 		return nil, err
 	}
-	var total simulator.Stats
-	for site := range costPages {
-		_, stats, err := sim.Run(strconv.Itoa(site), "", pageload.Model{Seed: costSeed}.Visit(site, 0))
-		if err != nil {
-			return nil, err
-		}
-		total.Add(&stats)
+	without, err := measure(simulator.Null(), loads)
+	if err != nil {
+		return nil, err
 	}
-	const megabytesPerCell = float64(scheduler.CellSize) / 1e6
 	notes := []string{
-		fmt.Sprintf("Cost, simulated on %d generated pages (real ones will differ):", costPages),
-		fmt.Sprintf("  %.0f%% more data: %.1f MB of padding on a page of %.1f MB", 100*total.BandwidthOverhead(),
-			float64(total.Dummy)*megabytesPerCell/costPages, float64(total.Real)*megabytesPerCell/costPages),
-		fmt.Sprintf("  %.0f%% more time for a page", 100*total.TimeOverhead()),
-		"  a 10 MB download " + downloadSpeed(sim),
+		fmt.Sprintf("Cost, simulated on %d loads of generated pages (yours will differ):", len(loads)),
+		fmt.Sprintf("  a page loads in %.1f s, and one in ten takes %.1f s; undefended, %.1f and %.1f (%.0f%% more time)",
+			with.Median, with.P90, without.Median, without.P90, max(0, 100*(with.Mean/without.Mean-1))),
+		fmt.Sprintf("  it takes %.1f MB; undefended, %.1f (%.0f%% more data)", with.Megabytes, without.Megabytes, 100*(with.Megabytes/without.Megabytes-1)),
+		fmt.Sprintf("  a 10 MB download takes %.0f s; undefended, %.0f", with.download.Seconds(), without.download.Seconds()),
 	}
 	if r.costs == nil {
 		r.costs = map[string][]string{}
@@ -56,18 +50,24 @@ func (r *Report) cost(spec defense.Spec) ([]string, error) {
 	return notes, nil
 }
 
-func downloadSpeed(sim *simulator.Simulator) string {
-	download := make(trace.Trace, downloadBytes/scheduler.CellSize)
-	for i := range download {
-		download[i].Dir = trace.Down
-	}
-	_, stats, err := sim.Run("download", "", download)
+type measured struct {
+	*results.PageCost
+	download time.Duration
+}
+
+func measure(spec defense.Spec, loads []page.Load) (measured, error) {
+	sim, err := simulator.New(spec, simulator.DefaultNetwork(), 1)
 	if err != nil {
-		return "does not finish"
+		return measured{}, err
 	}
-	megabits := 8 * downloadBytes / 1e6 / stats.ToLastReal.Seconds()
-	if megabits > 1000 {
-		return "is not slowed"
+	var seconds, cells []float64
+	for _, load := range loads {
+		t, stats, err := sim.Load(load)
+		if err != nil {
+			return measured{}, err
+		}
+		seconds, cells = append(seconds, stats.ToLastReal.Seconds()), append(cells, float64(len(t)))
 	}
-	return fmt.Sprintf("runs at %.3g Mbit/s at most", megabits)
+	_, download, err := sim.Play("download", "", page.Exchange(400, downloadBytes), page.Circuit{RoundTrip: 290 * time.Millisecond, Rate: 8e6})
+	return measured{results.NewPageCost(seconds, cells), download.ToLastReal}, err
 }

@@ -79,3 +79,8 @@ func (p Page) Bytes() (n int64) {
 	}
 	return n
 }
+
+// Exchange returns a page of one request to one host, such as a download.
+func Exchange(up, down int) Page {
+	return Page{Hosts: []Host{{TLS: true}}, Requests: []Request{{After: Start, Up: up, Down: down}}}
+}
