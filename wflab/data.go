@@ -2,7 +2,6 @@ package main
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
@@ -11,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/chameleon-pt/chameleon/common/pageload"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
 func newDataCommand() *cobra.Command {
@@ -41,15 +40,23 @@ func oneDataset(cmd *cobra.Command, args []string) error {
 }
 
 func newDataInfoCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "info DATA", Short: "Read every trace and describe the dataset", Args: oneDataset}
+	cmd := &cobra.Command{Use: "info DATA", Short: "Read every page or trace, and describe the dataset", Args: oneDataset}
 	data := addDataFlags(cmd)
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		set, done, err := data.open(cmd, args[0])
+		read, done, err := data.read(cmd, args[0])
 		if err != nil {
 			return err
 		}
 		defer done()
+		visits, err := data.visits(cmd, read, simulator.DefaultNetwork())
+		if err != nil {
+			return err
+		}
+		if read.Pages != nil && !*asJSON {
+			fmt.Fprintf(cmd.OutOrStdout(), "%s\nTheir undefended loads:\n", read.Pages.Summary())
+		}
+		set := visits.Set
 		bar := progress.New(cmd.ErrOrStderr(), "reading", len(set.Entries))
 		summary, err := set.Summarize(cmd.Context(), bar.Add)
 		bar.Done()
@@ -137,36 +144,6 @@ func newDataConvertCommand() *cobra.Command {
 		}
 		defer done()
 		return out.write(cmd, set)
-	}
-	return cmd
-}
-
-func newDataGenerateCommand() *cobra.Command {
-	const mostTraces, mostScale = 1_000_000, 20
-	cmd := &cobra.Command{
-		Use:     "generate -o PATH",
-		Short:   "Make a synthetic dataset from a seeded model of page loads",
-		Example: "  wflab data generate --sites 20 --visits 30 -o traces",
-		Args:    cobra.NoArgs,
-	}
-	var model pageload.Model
-	out := addDataOutput(cmd)
-	sites := cmd.Flags().Int("sites", 20, "monitored sites")
-	visits := cmd.Flags().Int("visits", 30, "visits to each site")
-	unmonitored := cmd.Flags().Int("unmonitored", 0, "single visits to other sites")
-	cmd.Flags().Uint64Var(&model.Seed, "seed", 1, "fixes the sites and their visits")
-	cmd.Flags().Float64Var(&model.Scale, "scale", 1, "multiplies the size of pages")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		total := float64(*sites)*float64(*visits) + float64(*unmonitored)
-		switch {
-		case *sites < 0 || *unmonitored < 0 || *visits < 1:
-			return errors.New("--sites and --unmonitored must be at least 0, and --visits at least 1")
-		case total < 1 || total > mostTraces:
-			return fmt.Errorf("--sites, --visits and --unmonitored make %.0f traces; want 1 to %d", total, mostTraces)
-		case model.Scale > 0 && model.Scale <= mostScale:
-			return out.write(cmd, dataset.Generated(model, *sites, *visits, *unmonitored))
-		}
-		return fmt.Errorf("--scale %v: want more than 0 and at most %d", model.Scale, mostScale)
 	}
 	return cmd
 }
