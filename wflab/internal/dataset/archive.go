@@ -145,10 +145,7 @@ func (f *finder) openZip(ctx context.Context, file io.ReaderAt, size int64) erro
 
 // openTar copies the traces to a spool, as a tar cannot be read out of order.
 func (f *finder) openTar(ctx context.Context, r io.Reader, size int64) error {
-	spool, err := f.set.newSpool()
-	if err != nil {
-		return err
-	}
+	var spool *spool // made for the first trace
 	budget := unpackBudget(size)
 	stream := &budgetReader{r, budget, errBomb}
 	archive := tar.NewReader(stream)
@@ -180,32 +177,39 @@ func (f *finder) openTar(ctx context.Context, r io.Reader, size int64) error {
 		where := f.set.path + "/" + name
 		content.Reset(archive)
 		head, _ := content.Peek(har.HeadBytes) // a failure recurs
-		isHAR := seemsHAR(name, head)
-		if !isHAR && isStray(name) {
+		budget -= h.Size                       // also counts the holes of sparse files
+		switch isHAR := seemsHAR(name, head); {
+		case !isHAR && isStray(name):
 			f.skip(name)
-			continue
-		}
-		if !isHAR {
-			start := spool.size
-			err = f.addTrace(name, where, h.Size, func() (io.ReadCloser, error) {
-				return io.NopCloser(io.NewSectionReader(spool.file, start, h.Size)), nil
-			})
-			if err != nil {
-				return err
-			}
-		}
-		if budget -= h.Size; budget < 0 { // also counts the holes of sparse files
-			return errBomb
-		}
-		if isHAR {
+		case !isHAR && h.Size > maxFileBytes:
+			err = locate(where, errFileTooLarge)
+		case budget < 0:
+			err = errBomb
+		case isHAR:
 			err = f.addStreamedHAR(ctx, name, where, h.Size, content)
-		} else {
-			_, err = io.Copy(spool, content)
+		default:
+			if spool == nil {
+				if spool, err = f.set.newSpool(); err != nil {
+					return err
+				}
+			}
+			err = f.spoolTrace(spool, name, where, h.Size, content)
 		}
 		if err != nil {
 			return err
 		}
 	}
+}
+
+func (f *finder) spoolTrace(spool *spool, name, where string, size int64, content io.Reader) error {
+	start := spool.size
+	err := f.addTrace(name, where, size, func() (io.ReadCloser, error) {
+		return io.NopCloser(io.NewSectionReader(spool.file, start, size)), nil
+	})
+	if err == nil {
+		_, err = io.Copy(spool, content)
+	}
+	return err
 }
 
 // spool is a temporary file that is appended to, then read at random.

@@ -55,6 +55,7 @@ const (
 	noteRepeat    = "left out WebPageTest's repeat views"
 	noteFragment  = "left out pages with no document, or no request over the network"
 	noteWebSocket = "kept only the handshakes of WebSockets"
+	noteUnchanged = "kept answers of 304 Not Modified, whose bodies came from the cache"
 	noteDecoded   = "took a body's decoded size, as its size on the network is missing"
 	noteSizeless  = "took bodies of unknown size as empty"
 )

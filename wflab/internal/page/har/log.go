@@ -63,9 +63,7 @@ func (l *log) add(e *entry) error {
 		page: keyOf(string(e.Page)), origin: keyOf(a.origin.String()), url: a.key(), site: a.site(), tls: a.tls(),
 		start: start, end: start.Add(e.duration()), wait: e.Timings.Wait.duration(), up: e.up(), cached: e.cached(),
 	}
-	if f.down, f.note = e.down(); status == http.StatusSwitchingProtocols {
-		f.note = noteWebSocket
-	}
+	f.down, f.note = e.down()
 	kind := strings.ToLower(cmp.Or(string(e.Response.Content.MimeType), e.Response.header("Content-Type")))
 	kind, _, _ = strings.Cut(kind, ";")
 	if status >= 300 && status < 400 && status != http.StatusNotModified {

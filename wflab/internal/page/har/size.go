@@ -66,18 +66,25 @@ func (e *entry) up() int {
 	return whole(headers*requestShare + body)
 }
 
-// down is the answer's bytes on the stream, with a note if they are a guess.
+// down is the answer's bytes on the stream, with a note if they are a guess
+// or only a part.
 func (e *entry) down() (n int, note string) {
 	r := &e.Response
 	headers, body := r.headerBytes(), number(0)
 	if headers == 0 {
 		headers = usualHeaders
 	}
+	switch r.Status {
+	case http.StatusSwitchingProtocols:
+		note = noteWebSocket
+	case http.StatusNotModified:
+		note = noteUnchanged
+	}
 	switch length := r.contentLength(); {
 	case r.TransferSize > 0 && (r.HeadersSize <= 0 || r.HeadersSize > r.TransferSize):
-		return whole(r.TransferSize), "" // HTTP/2 or 3: the headers are in it, compressed
+		return whole(r.TransferSize), note // HTTP/2 or 3: the headers are in it, compressed
 	case r.Status == http.StatusNotModified, r.Status == http.StatusNoContent,
-		r.Status == http.StatusSwitchingProtocols, e.Request.Method == http.MethodHead:
+		r.Status == http.StatusSwitchingProtocols, e.Request.Method == http.MethodHead: // these have no body
 	case r.TransferSize > 0:
 		body = r.TransferSize - r.HeadersSize
 	case bool(e.Firefox) && r.BodySize >= headers: // it counts the headers in
