@@ -118,6 +118,8 @@ func TestADamagedHARIsNamedButNotQuoted(t *testing.T) {
 		_, err := Open(path, Options{})
 		wantError(t, err, "0-1.har: line 1: the file ends too soon")
 	}
+	_, err := Open(fileOf(t, []byte("// saved today\n"+text)), Options{})
+	wantError(t, err, "not a HAR")
 	dir := t.TempDir()
 	for _, name := range []string{"0-0.har", "0-0.json", "0-0"} {
 		for i := range len(text) {

@@ -13,7 +13,8 @@ import (
 // HeadBytes is how much of a file Detect wants to see.
 const HeadBytes = 4096
 
-var opening = regexp.MustCompile(`^\s*\{(?s:.*)"log"\s*:\s*\{`)
+// opening also matches an archive whose first bytes are damaged.
+var opening = regexp.MustCompile(`"log"\s*:\s*\{|"startedDateTime"\s*:`)
 
 // Detect reports whether a file that begins with head looks like an archive.
 func Detect(head []byte) bool {
