@@ -1,0 +1,7 @@
+//go:build !linux
+
+package tap
+
+import "net"
+
+func acknowledge(*net.TCPConn) {}
