@@ -150,7 +150,7 @@ type chunk struct {
 }
 
 // admit puts what it reads on the wire, until the stream ends.
-func (t *Tap) admit(ctx context.Context, dir trace.Direction, from *net.TCPConn, wire chan<- chunk) {
+func (t *Tap) admit(ctx context.Context, dir trace.Direction, from io.Reader, wire chan<- chunk) {
 	buffer := make([]byte, bufferSize/2)
 	if t.link.Rate > 0 && t.relay {
 		buffer = buffer[:relayPiece]
@@ -163,8 +163,8 @@ func (t *Tap) admit(ctx context.Context, dir trace.Direction, from *net.TCPConn,
 		if err != nil {
 			return
 		}
-		if t.relay {
-			acknowledge(from)
+		if conn, isTCP := from.(*net.TCPConn); isTCP && t.relay {
+			acknowledge(conn)
 		}
 		left = later(left, time.Now()).Add(t.link.transmission(n))
 		arrives = later(arrives, left.Add(t.link.flight()))

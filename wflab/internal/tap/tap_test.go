@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"io"
 	"net"
+	"net/netip"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -114,5 +115,35 @@ func TestCheckNamesTheFlag(t *testing.T) {
 		if err := link.Check(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v: %v", link, err)
 		}
+	}
+}
+
+func TestARelayThrottlesAndNotesNothing(t *testing.T) {
+	server, err := net.Listen("tcp4", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer server.Close()
+	const size = 200_000
+	go func() {
+		if conn, err := server.Accept(); err == nil {
+			_, _ = conn.Write(make([]byte, size))
+			conn.Close()
+		}
+	}()
+	relay, err := Relay(netip.MustParseAddrPort("127.0.0.1:0"), server.Addr().(*net.TCPAddr).AddrPort(), Link{Rate: 8e6})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer relay.Close()
+	start := time.Now()
+	conn, err := net.Dial("tcp", relay.Addr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	n, err := io.Copy(io.Discard, conn)
+	if took := time.Since(start); n != size || err != nil || took < 199*time.Millisecond || len(relay.Take()) > 0 {
+		t.Errorf("%d bytes in %v: %v", n, took, err)
 	}
 }
