@@ -56,7 +56,7 @@ today's size, and demo prints the load time and the real and dummy cells each wa
 	bridge, path := addBridgeFlags(cmd, nil), addPathFlags(cmd, testbed.DefaultCircuit())
 	keep := cmd.Flags().String("keep", "", "keep torrc files, logs and trace logs in this new `DIR`")
 	timeout := cmd.Flags().Duration("timeout", 5*time.Minute, "give up after this long")
-	limit := cmd.Flags().Duration("load-timeout", time.Minute, "stop a load after this long, and say how far it got")
+	limit := cmd.Flags().Duration("load-timeout", 45*time.Second, "stop a load after this long, and say how far it got")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		cfg, err := bridge()
 		if err = errors.Join(err, path(&cfg)); err != nil {
