@@ -39,6 +39,15 @@ type Plan struct {
 	// it to this, whatever the peer says.
 	Tail       time.Duration
 	NewMachine func(*Link) Machine
+
+	// LoneEachWay takes one cell in each direction for keep-alives that cross,
+	// and not yet for traffic.
+	LoneEachWay bool
+	// Linger has a connection that is closed play its padding to the end.
+	Linger bool
+	// OldPeer says that the peer speaks only version 1 of the protocol. The
+	// driver sets it, on its own copy.
+	OldPeer bool
 }
 
 // Endpoint is one end of a shaped link. It is not safe for concurrent use.
@@ -52,8 +61,8 @@ type Endpoint struct {
 	err     error
 
 	// The machine's clock is the driver's less the time spent stalled.
-	now, stalled time.Duration
-	slot, due    time.Duration // the machine's next slot; that or our own next step
+	now       time.Duration
+	slot, due time.Duration // the machine's next slot; that or our own next step
 
 	activity
 	traffic     bool // the backlog is traffic, not a lone cell
@@ -65,7 +74,7 @@ type Endpoint struct {
 
 // NewEndpoint returns an idle endpoint at time 0.
 func NewEndpoint(plan Plan, role Role, random *rand.Rand) *Endpoint {
-	e := &Endpoint{plan: plan, link: Link{Role: role, Rand: random}}
+	e := &Endpoint{plan: plan, link: Link{Role: role, Rand: random, OldPeer: plan.OldPeer}, activity: activity{eachWay: plan.LoneEachWay}}
 	e.machine = plan.NewMachine(&e.link)
 	e.reschedule()
 	return e
@@ -76,8 +85,11 @@ func (e *Endpoint) Next() time.Duration {
 	if e.due == Never {
 		return Never
 	}
-	return e.due + e.stalled
+	return e.due + e.link.stalled
 }
+
+// Watch has the machine's decisions reported. Their times are the driver's.
+func (e *Endpoint) Watch(decided func(Decision)) { e.link.watcher = decided }
 
 // Err returns the fault that halted the endpoint, if any.
 func (e *Endpoint) Err() error { return e.err }
@@ -86,7 +98,7 @@ func (e *Endpoint) Err() error { return e.err }
 func (e *Endpoint) Queue(now time.Duration, bytes int) {
 	e.catchUp(now)
 	e.link.queued += bytes
-	if e.observe(e.now, bytes) || e.link.queued > loneBytes {
+	if e.observe(e.now, e.link.Role, bytes) || e.link.queued > loneBytes {
 		e.traffic = true
 		e.noteTraffic()
 	}
@@ -106,7 +118,7 @@ func (e *Endpoint) Finish(now time.Duration) {
 func (e *Endpoint) Receive(now time.Duration, cell Cell) error {
 	e.catchUp(now)
 	if cell.Kind.Real() {
-		e.observe(e.now, cell.Size)
+		e.observe(e.now, e.link.Role.Peer(), cell.Size)
 		e.pay(cell.Size)
 	}
 	// The sender's word counts, since shaping has moved the cells apart.
@@ -123,7 +135,7 @@ func (e *Endpoint) Receive(now time.Duration, cell Cell) error {
 // Step returns the next cell that is due by now, if there is one. The machine
 // is told the slot's own time, so a late driver does not make it drift.
 func (e *Endpoint) Step(now time.Duration) (Cell, bool) {
-	for skips := 0; e.due <= now-e.stalled; skips++ {
+	for skips := 0; e.due <= now-e.link.stalled; skips++ {
 		if skips == maxSkips {
 			e.err, e.due = ErrStuck, Never
 			break
@@ -153,14 +165,14 @@ func (e *Endpoint) Step(now time.Duration) (Cell, bool) {
 // Stall says that the link could take no cell until now. The schedule resumes
 // where it was, so a slow link is not answered with a burst.
 func (e *Endpoint) Stall(now time.Duration) {
-	if e.due < now-e.stalled {
-		e.stalled = now - e.due
+	if e.due < now-e.link.stalled {
+		e.link.stalled = now - e.due
 	}
 }
 
 func (e *Endpoint) catchUp(now time.Duration) {
 	e.Stall(now)
-	e.now = max(e.now, now-e.stalled)
+	e.now = max(e.now, now-e.link.stalled)
 }
 
 func (e *Endpoint) noteTraffic() {

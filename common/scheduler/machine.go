@@ -44,6 +44,9 @@ func (r Role) Direction() trace.Direction {
 	return trace.Down
 }
 
+// Peer is the other end.
+func (r Role) Peer() Role { return Bridge - r }
+
 // Kind says what a cell holds. All kinds look alike on the wire.
 type Kind uint8
 
@@ -128,7 +131,11 @@ func (Passive) Received(_ time.Duration, cell Cell) error {
 type Link struct {
 	Role Role
 	Rand *rand.Rand
+	// OldPeer says that the peer knows only the messages of protocol version 1.
+	OldPeer bool
 
+	stalled time.Duration
+	watcher func(Decision)
 	queued  int  // bytes
 	ending  bool // an End cell waits behind them
 	busy    bool
@@ -147,6 +154,25 @@ func (l *Link) Backlog() int {
 
 // Busy is true from Start until Stop.
 func (l *Link) Busy() bool { return l.busy }
+
+// Clock turns the machine's time, which stands still while the link is blocked,
+// into the time that has really passed.
+func (l *Link) Clock(now time.Duration) time.Duration { return now + l.stalled }
+
+// Decision is a change in what the link shows: the slots a second in each
+// direction from then on. Both are 0 for a stop, and for a cell outside a visit.
+type Decision struct {
+	At       time.Duration
+	Down, Up float32
+}
+
+// Decide puts a decision on record. A machine that does so promises that its
+// slots depend on the traffic through nothing else.
+func (l *Link) Decide(now time.Duration, down, up float64) {
+	if l.watcher != nil {
+		l.watcher(Decision{l.Clock(now), float32(down), float32(up)})
+	}
+}
 
 // Post has the next slot carry a message of 1 to MaxMessage bytes to the peer's
 // machine. It replaces a message that still waits.

@@ -8,84 +8,139 @@ import (
 	"github.com/chameleon-pt/chameleon/common/trace"
 )
 
+// A resized target lasts until the next choice or probe. It also holds enough
+// slots to be worth its message, which takes one.
+const (
+	shortestPlay, longestPlay = 50 * time.Millisecond, 700 * time.Millisecond
+	leastPlaySlots            = 20
+)
+
 // bridge selects the targets, since it is the end that sees the load. A visit
 // takes it from idle, through listening until the selector picks, to playing.
 type bridge struct {
 	scheduler.Passive
 	*settings
 	player
-	tiers  []tier
-	ladder ladder
+	tiers    []tier
+	ladder   ladder
+	download stream
+	upload   float64 // the rate that the client last asked for
+	prober   prober
+	gate     gate
 
 	listening bool
-	seen      []byte // directions of the real cells before the first target
+	opensAt   time.Duration // for what waits while no target plays
+	seen      []byte        // directions of the real cells before the first target
 	lastSeen  time.Duration
 
-	began, mayStop time.Duration
+	// A transfer's rate changed, which does not wait for the target's end.
+	hurried   bool
+	announced [2]float64
+	upCredit  float64 // the share of an up slot that rounding has left over
+
+	began, mayStop time.Duration // by the clock, which a slow link does not stop
+	resumeUntil    time.Duration
 }
 
 func (b *bridge) Start(now time.Duration) {
-	if !b.playing() {
-		b.listening, b.began = true, now
-		b.ladder.reset(now)
+	if b.playing() {
+		return
+	}
+	b.listening = true
+	if b.link.Backlog() <= 0 {
+		b.opensAt = now // the client has timed its cell
+	} else if b.opensAt <= now {
+		b.opensAt = b.gate.opens(now)
+	}
+	if b.opensAt == now {
 		b.selectFirst(now)
+	}
+}
+
+func (b *bridge) Queued(now time.Duration) {
+	if !b.playing() && !b.listening && b.opensAt <= now {
+		b.opensAt = b.gate.opens(now)
 	}
 }
 
 func (b *bridge) Stop(now time.Duration) {
 	b.listening = false
-	b.mayStop = b.began + b.stop.roundUp(now-b.began)
+	b.mayStop = b.began + b.stop.roundUp(b.link.Clock(now)-b.began)
 }
 
 func (b *bridge) Next() time.Duration {
 	switch {
 	case b.playing():
 		return b.due()
-	case b.listening && b.link.Backlog() > 0:
-		return 0
+	case b.link.Backlog() > 0:
+		return b.opensAt
 	}
 	return scheduler.Never
 }
 
 func (b *bridge) Fire(now time.Duration) scheduler.Action {
+	if b.listening {
+		b.selectFirst(now)
+	}
 	if !b.playing() {
+		b.decide(b.link, now, 0, 0)
 		return scheduler.Carry
 	}
-	if b.finished() {
-		level, mirrored := b.ladder.choose(now, b.link)
-		b.announce(now, b.tiers[level], b.tiers[level].after(b.dirs, b.link.Rand), 0, mirrored)
+	if b.rungs.tiers > 0 && b.download.look(now, b.link.Backlog()) {
+		b.hurried = true
+	}
+	if b.finished() || b.hurried && b.cursor != b.first {
+		b.announce(now, func(among *candidates) *target { return among.after(b.source.dirs, b.link.Rand) }, 0)
 	}
 	opening := b.cursor == b.first
 	action := b.fire()
 	if action == scheduler.Fill && !opening && b.over(now) {
 		b.link.Post([]byte{messageStop})
-		b.target, b.seen = nil, b.seen[:0]
+		b.decide(b.link, now, 0, 0)
+		b.target, b.seen, b.announced, b.resumeUntil = nil, b.seen[:0], [2]float64{}, now+b.resume
 	}
 	return action
 }
 
 func (b *bridge) over(now time.Duration) bool {
-	return !b.link.Busy() && now >= b.mayStop && (!b.playWhole || !b.ownSlotsLeft())
+	return !b.link.Busy() && b.link.Clock(now) >= b.mayStop && (!b.playWhole || !b.ownSlotsLeft())
 }
 
 func (b *bridge) Sent(now time.Duration, kind scheduler.Kind) {
-	b.ladder.download.count(kind)
+	b.prober.sent++
+	b.download.sent(kind)
+	if kind.Real() {
+		b.ladder.fresh++
+	}
 	b.observe(now, trace.Down, kind)
 }
 
 func (b *bridge) Received(now time.Duration, cell scheduler.Cell) error {
+	b.prober.received++
+	b.download.received(cell.Kind)
 	b.observe(now, trace.Up, cell.Kind)
 	if cell.Kind != scheduler.Control {
 		return nil
 	}
+	if e, ok := parseEcho(cell.Message); ok {
+		b.prober.echoed(b.link.Clock(now), e)
+		return nil
+	}
 	rate, err := parseUpload(cell.Message)
-	b.ladder.uploadRate = rate
+	rate = min(rate, mostStreamRate)
+	b.upload, b.hurried = rate, b.hurried || rate != b.upload && b.rungs.tiers > 0
 	return err
 }
 
-// observe follows the real cells that pass in the clear.
+// observe follows the real cells that pass outside a target.
 func (b *bridge) observe(now time.Duration, dir trace.Direction, kind scheduler.Kind) {
-	if !b.clearPrefix || b.playing() || !kind.Real() {
+	if b.playing() || !kind.Real() {
+		return
+	}
+	if kind == scheduler.Lone {
+		b.gate.passed(now, b.opening)
+	}
+	if !b.clearPrefix {
 		return
 	}
 	if !b.listening && now-b.lastSeen > scheduler.RunGap {
@@ -99,24 +154,73 @@ func (b *bridge) observe(now time.Duration, dir trace.Direction, kind scheduler.
 	}
 }
 
+// selectFirst begins a visit, unless the selector wants to see more.
 func (b *bridge) selectFirst(now time.Duration) {
-	lowest := b.tiers[0]
-	if t := b.selectFirstTarget(lowest.candidates, string(b.seen), b.link.Rand); t != nil {
-		b.listening = false
-		b.announce(now, lowest, t, len(b.seen), false)
+	t := b.selectFirstTarget(b.tiers[0].candidates, string(b.seen), b.link.Rand)
+	if t == nil {
+		return
 	}
+	if b.listening = false; now >= b.resumeUntil {
+		b.began, b.upload = b.link.Clock(now), 0
+		b.ladder.reset(now)
+		b.download.reset(now)
+	}
+	b.prober.restart(b.link.Clock(now))
+	b.announce(now, func(*candidates) *target { return t }, len(b.seen))
 }
 
-// announce begins t at our first slot from the given one, and has that slot
-// tell the client.
-func (b *bridge) announce(now time.Duration, in tier, t *target, from int, mirrored bool) {
-	next := play{target: t, pace: in.pace(t), mirrored: mirrored}
-	own := next.ownLetter(scheduler.Bridge)
-	if from >= len(t.dirs) || strings.IndexByte(t.dirs[from:], own) < 0 {
-		from = 0
+// announce picks a target for the present rates, begins it at our first slot
+// from the given one, and has that slot tell the client.
+func (b *bridge) announce(now time.Duration, pick func(*candidates) *target, from int) {
+	var down, up float64 // without tiers, each target keeps its own
+	var stands time.Duration
+	if b.rungs.tiers > 0 {
+		down, stands = b.ladder.choose(now, b.link.Backlog(), b.link.Rand)
+		top := b.rungs.rate(b.rungs.tiers - 1)
+		down = max(down, min(b.download.rate, top))
+		up = max(b.upRate+b.upShare*down, min(b.upload, top))
+		down = max(down, b.upShare*up) // for an upload's SENDMEs
 	}
-	next.first = from + strings.IndexByte(t.dirs[from:], own)
+	var next play
+	if b.smooth > 0 && down > 0 && !b.link.OldPeer {
+		clock := b.link.Clock(now)
+		down, up = b.prober.limit(clock, min(down, mostStreamRate), min(up, mostStreamRate))
+		next = play{target: pick(b.tiers[b.rungs.tierFor(down)].candidates), size: b.sizeFor(down, up, stands), probe: b.prober.launch(clock)}
+	} else {
+		next = b.paced(pick, down, from)
+	}
+	if rates := [2]float64{down, up}; rates != b.announced || !b.playing() {
+		b.decide(b.link, now, down, up)
+		b.announced = rates
+	}
+	b.hurried = false
 	b.begin(now, next)
 	var message [scheduler.MaxMessage]byte
 	b.link.Post(b.all.appendPlay(message[:0], next))
+}
+
+func (b *bridge) sizeFor(down, up float64, stands time.Duration) size {
+	worthwhile := min(time.Duration(leastPlaySlots/down*float64(time.Second)), longestPlay)
+	length := max(min(stands, b.prober.every()), shortestPlay, worthwhile)
+	length = (length + resizedTick - 1).Truncate(resizedTick)
+	b.upCredit += up * length.Seconds()
+	s := size{length: length, down: int(down*length.Seconds() + 0.5), up: int(b.upCredit)}
+	b.upCredit -= float64(s.up)
+	return s
+}
+
+// paced plays a target in its own shape. Only a mirrored one has room for an upload.
+func (b *bridge) paced(pick func(*candidates) *target, rate float64, from int) play {
+	next := play{mirrored: b.upload > 0 && b.rungs.tiers > 0 && b.download.rate == 0}
+	if next.mirrored {
+		rate = min(b.upload, b.rungs.rate(b.rungs.tiers-1))
+	}
+	next.target = pick(b.tiers[b.rungs.tierFor(rate)].candidates)
+	next.pace = pace(next.target, rate)
+	own := next.ownLetter(scheduler.Bridge)
+	if from >= len(next.dirs) || strings.IndexByte(next.dirs[from:], own) < 0 {
+		from = 0
+	}
+	next.first = from + strings.IndexByte(next.dirs[from:], own)
+	return next
 }

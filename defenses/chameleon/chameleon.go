@@ -33,20 +33,26 @@ func Definition() defense.Definition {
 			if err != nil {
 				return scheduler.Plan{}, err
 			}
-			return scheduler.Plan{Quiet: v.Seconds("quiet"), Tail: s.longestTail(), NewMachine: s.newMachine}, nil
+			return scheduler.Plan{
+				Quiet: v.Seconds("quiet"), Tail: s.longestTail(), NewMachine: s.newMachine, LoneEachWay: s.opening > 0, Linger: true,
+			}, nil
 		},
 	}
 }
 
 // settings is what all connections with the same options share.
 type settings struct {
-	all               trie // every target: paths are read against this
-	selectFirstTarget selector
-	clearPrefix       bool
-	playWhole         bool
-	mutator           mutator
-	stop              stopGrid
-	rungs             ladderSettings
+	all                trie // every target: paths are read against this
+	selectFirstTarget  selector
+	clearPrefix        bool
+	playWhole          bool
+	mutator            mutator
+	stop               stopGrid
+	rungs              ladderSettings
+	transfers, uploads streamSettings
+	smooth             float64
+	upRate, upShare    float64
+	opening, resume    time.Duration
 	// sortedTiers does its work on first use, since a client never needs it.
 	sortedTiers func() []tier
 }
@@ -71,10 +77,17 @@ func newSettings(v options.Values, file []byte) (*settings, error) {
 		stop:              stopGrid{v.Seconds("stop-first"), v.Seconds("stop-step"), v.Float("stop-growth")},
 		rungs: ladderSettings{
 			tiers: v.Int("tiers"), base: v.Float("tier-rate"), step: v.Float("tier-step"),
-			backlog: v.Float("tier-backlog"), noise: v.Float("tier-noise"),
-			hold: v.Seconds("tier-hold"), streamAfter: v.Seconds("stream-after"),
+			backlog: v.Float("tier-backlog"), power: v.Float("tier-power"), noise: v.Float("tier-noise"),
+			hold: v.Seconds("tier-hold"), memory: v.Seconds("tier-memory"), after: v.Seconds("tier-after"),
+			ramp: v.Seconds("ramp"), rampFrom: v.Float("ramp-from"), rampTo: v.Float("ramp-to"),
 		},
+		transfers: streamSettings{queueFull: v.Seconds("stream-after"), slotsFull: v.Seconds("stream-full"), alone: v.Int("stream-cells")},
+		smooth:    v.Float("smooth"), upRate: v.Float("up-rate"), upShare: v.Float("up-share"),
+		opening: v.Seconds("opening"), resume: v.Seconds("resume"),
 	}
+	// Pages seldom upload much, so less shows an upload: even tor's first window.
+	s.uploads = s.transfers
+	s.uploads.alone, s.uploads.slotsFull = min(s.transfers.alone, 100), min(s.transfers.slotsFull, 4*time.Second)
 	if v.Text("select") == "prefix" {
 		s.selectFirstTarget, s.clearPrefix = selectPrefix, true
 	}
@@ -98,6 +111,14 @@ func checkTogether(v options.Values) error {
 	return nil
 }
 
+// decide records a decision, unless these settings let the traffic show in
+// other ways too, so that the record would flatter them.
+func (s *settings) decide(link *scheduler.Link, now time.Duration, down, up float64) {
+	if s.rungs.tiers > 0 && s.mutator == nil && !s.clearPrefix {
+		link.Decide(now, down, up)
+	}
+}
+
 func (s *settings) longestTail() time.Duration {
 	if s.playWhole {
 		return maxStopStep + 2*maxPlayLength
@@ -106,9 +127,9 @@ func (s *settings) longestTail() time.Duration {
 }
 
 func (s *settings) newMachine(link *scheduler.Link) scheduler.Machine {
-	p := player{link: link, mutate: s.mutator}
+	p := player{link: link, mutate: s.mutator, evenness: s.smooth}
 	if link.Role == scheduler.Client {
-		return &client{settings: s, player: p}
+		return &client{settings: s, player: p, upload: stream{streamSettings: &s.uploads}}
 	}
-	return &bridge{settings: s, player: p, tiers: s.sortedTiers(), ladder: ladder{ladderSettings: &s.rungs}}
+	return &bridge{settings: s, player: p, tiers: s.sortedTiers(), ladder: ladder{ladderSettings: &s.rungs}, download: stream{streamSettings: &s.transfers}}
 }

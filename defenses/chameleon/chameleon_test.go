@@ -20,7 +20,7 @@ func TestEndsAgreeOnEveryTarget(t *testing.T) {
 	const brief = " target-length=0.3 quiet=0.2 stop-first=0 stop-step=0 tier-rate=100 tier-hold=0.1 tier-backlog=20 tiers=2 tier-step=2"
 	variants := [][2]scheduler.Plan{
 		plans(t, "select=rolling mode=cutoff"+brief), plans(t, "select=rolling mode=mutation"+brief),
-		plans(t, "select=prefix mode=full"+brief), plans(t, "select=prefix mode=mutation"+brief),
+		plans(t, "select=prefix mode=full"+brief), plans(t, "select=prefix mode=mutation smooth=0"+brief),
 	}
 	selections := 0
 	for seed := range uint64(runs) {
@@ -35,7 +35,7 @@ func TestEndsAgreeOnEveryTarget(t *testing.T) {
 		}
 		v := runVisit(t, variants[seed%4], input, time.Duration(random.IntN(501))*time.Millisecond, seed)
 		if !slices.EqualFunc(v.begun[0], v.begun[1], func(a, b begun) bool {
-			return a.dirs == b.dirs && slices.Equal(a.ticks, b.ticks) && a.first == b.first && a.pace == b.pace && a.mirrored == b.mirrored
+			return a.dirs == b.dirs && slices.Equal(a.ticks, b.ticks) && a.first == b.first && a.pace == b.pace && a.mirrored == b.mirrored && a.size == b.size
 		}) {
 			t.Fatalf("seed %d: the ends played different targets", seed)
 		}
@@ -48,7 +48,7 @@ func TestEndsAgreeOnEveryTarget(t *testing.T) {
 
 func TestMorphingIsManyToMany(t *testing.T) {
 	for _, text := range []string{"select=rolling", "select=prefix"} {
-		both := plans(t, text)
+		both := plans(t, text+" tier-rate=104")
 		const inputs, repeats = 12, 25
 		servedBy := map[*target]map[int]bool{}
 		for site := range inputs {
@@ -146,17 +146,21 @@ func FuzzPlayMessage(f *testing.F) {
 	}
 	f.Add(s.all.appendPlay(nil, play{target: s.all.targets[7], first: 3, pace: pool.Tick}))
 	f.Add(s.all.appendPlay(nil, play{target: s.all.targets[9], pace: 1, mirrored: true}))
+	f.Add(s.all.appendPlay(nil, play{target: s.all.targets[9], size: size{time.Second, 900, 80}, probe: 7}))
 	f.Fuzz(func(t *testing.T, message []byte) {
 		p, err := s.all.parsePlay(message)
 		if err != nil {
 			return
 		}
+		if again, err := s.all.parsePlay(s.all.appendPlay(nil, p)); err != nil || again != p {
+			t.Fatalf("%v became %v, %v", p, again, err)
+		}
+		if p.size.length > 0 {
+			p.target, p.pace = new(resizer).make(p.target, p.size, 0.5), resizedTick
+		}
 		length := time.Duration(p.ticks[len(p.dirs)]) * p.pace
 		if p.first >= len(p.dirs) || length > maxPlayLength || length < time.Duration(len(p.dirs))*minSlotSpacing {
 			t.Fatalf("accepted %d slots in %v from slot %d", len(p.dirs), length, p.first)
-		}
-		if again, err := s.all.parsePlay(s.all.appendPlay(nil, p)); err != nil || again != p {
-			t.Fatalf("%v became %v, %v", p, again, err)
 		}
 	})
 }

@@ -22,7 +22,7 @@ func Describe(v options.Values, file []byte) (targets int, tiers []TierInfo, err
 	for _, ti := range s.sortedTiers() {
 		info := TierInfo{Rate: ti.rate, Targets: len(ti.targets)}
 		for _, t := range ti.targets {
-			if ti.pace(t) == pool.Tick {
+			if pace(t, ti.rate) == pool.Tick {
 				info.Natural++
 			}
 		}

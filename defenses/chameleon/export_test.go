@@ -13,15 +13,20 @@ import (
 // of the targets that it played, timed from the first of them.
 func Watched() (defense.Definition, func() trace.Trace) {
 	var log []begun
+	var smooth float64
 	d := Definition()
 	d.Prepare = func(v options.Values, file []byte) (scheduler.Plan, error) {
 		plan, err := Definition().Prepare(v, file)
+		smooth = v.Float("smooth")
 		return spyOn(plan, &log), err
 	}
 	return d, func() (slots trace.Trace) {
 		// Each target follows the one before it, whatever the bridge's clock said.
 		var start time.Duration
 		for _, p := range log {
+			if p.size.length > 0 {
+				p.target = new(resizer).make(p.target, p.size, smooth)
+			}
 			for i := p.first; i < len(p.dirs); i++ {
 				slot := trace.Cell{Time: start + time.Duration(p.ticks[i]-p.ticks[p.first])*p.pace, Dir: trace.Down}
 				if p.dirs[i] == p.ownLetter(scheduler.Client) {

@@ -2,92 +2,79 @@ package chameleon
 
 import (
 	"math"
+	"math/rand/v2"
 	"time"
-
-	"github.com/chameleon-pt/chameleon/common/scheduler"
 )
 
-// ladderSettings say what the tiers are, and when to change between them.
+// ladderSettings say what the ramp and the tiers are, and when to change tier.
 type ladderSettings struct {
-	tiers       int
-	base, step  float64 // the lowest rate; the factor between tiers
-	backlog     float64 // the load that calls for the second tier
-	noise       float64 // σ of the log-normal factor on the load
-	streamAfter time.Duration
-	hold        time.Duration
+	ramp             time.Duration
+	rampFrom, rampTo float64
+
+	tiers      int
+	base, step float64 // the lowest rate; the factor between tiers
+	backlog    float64 // the load that calls for the second tier
+	power      float64 // of step, in the factor between the loads of two tiers
+	noise      float64 // σ of the log-normal factor on the load
+
+	after, hold, memory time.Duration
 }
 
 func (l *ladderSettings) rate(tier int) float64 { return l.base * math.Pow(l.step, float64(tier)) }
 
-// tierFor returns the lowest tier that has the rate, or else the highest.
+// tierFor returns the tier that is nearest to a rate.
 func (l *ladderSettings) tierFor(rate float64) int {
-	tier := 0
-	for tier < l.tiers-1 && l.rate(tier) < rate {
-		tier++
-	}
-	return tier
+	return int(max(0, min(float64(l.tiers-1), math.Round(math.Log(rate/l.base)/math.Log(l.step)))))
 }
 
 const (
 	// hysteresis is the share of a tier's load that is enough to stay in it.
 	hysteresis = 0.6
-	// A page can keep a level backlog by chance, but not once the rate changes.
-	// So a backlog that is level for suspectAfter gets the next tier, just as a
-	// large one would, and is a download only if it stays level for probeTime.
-	suspectAfter, probeTime = 3 * time.Second, 2 * time.Second
 )
 
-// ladder picks the tier. The tiers that it picks and the time at which padding
-// stops are all that the link shows of the traffic. So for a page it chooses
-// seldom and with much noise; only a sustained transfer is followed closely.
+// ladder picks a page's rate. Every visit opens with the same ramp, which shows
+// nothing. The tiers that follow do show, so it chooses seldom and with noise.
 type ladder struct {
 	*ladderSettings
-	pageTier        int
-	chosen, climbed time.Duration
-	download        stream
-	// uploadRate is what the client's stream last asked for.
-	uploadRate float64
+	began, nextChoice time.Duration
+	tier              int
+	current           float64 // cells a second, after the ramp
+
+	carried   float64 // real cells, fading with time
+	fresh     int     // and those not yet added
+	carriedAt time.Duration
 }
 
 func (l *ladder) reset(now time.Duration) {
-	*l = ladder{ladderSettings: l.ladderSettings, chosen: now, download: stream{patience: l.streamAfter, since: now}}
+	*l = ladder{ladderSettings: l.ladderSettings, began: now, carriedAt: now, nextChoice: now + l.hold, current: l.base}
+	if l.ramp > 0 {
+		l.tier, l.current, l.nextChoice = l.tierFor(l.rampTo), l.rampTo, now+l.ramp+l.after
+	}
 }
 
-// choose returns the tier of the next target, and whether to mirror it.
-func (l *ladder) choose(now time.Duration, link *scheduler.Link) (tier int, mirrored bool) {
-	if l.tiers == 0 {
-		return 0, false
+// choose returns the rate, and for how long it stands. When it draws depends on
+// the clock alone.
+func (l *ladder) choose(now time.Duration, backlog int, random *rand.Rand) (rate float64, stands time.Duration) {
+	if l.memory > 0 {
+		l.carried = l.carried*math.Exp(-float64(now-l.carriedAt)/float64(l.memory)) + float64(l.fresh)
 	}
-	proof := scheduler.Never
-	if l.pageTier > 0 && now-l.climbed >= probeTime {
-		proof = now - l.climbed + streamPeriod // so the level began before the climb
+	l.fresh, l.carriedAt = 0, now
+	if age := now - l.began; age < l.ramp {
+		return l.rampFrom * math.Pow(l.rampTo/l.rampFrom, float64(age)/float64(l.ramp)), l.ramp - age
 	}
-	l.download.update(now, link.Backlog(), proof, l.base)
-	switch {
-	case l.download.rate > 0:
-		l.pageTier = 0
-		return l.tierFor(l.download.rate), false
-	case l.uploadRate > 0 && link.Backlog() < leastLevel/2:
-		return l.tierFor(l.uploadRate), true
-	case now-l.chosen >= l.hold:
-		tier := l.forLoad(float64(link.Backlog()) * math.Exp(l.noise*link.Rand.NormFloat64()))
-		if l.download.levelFor >= suspectAfter {
-			tier = min(l.pageTier+1, l.tiers-1)
-		}
-		if tier > l.pageTier {
-			l.climbed = now
-		}
-		l.pageTier, l.chosen = tier, now
+	if now >= l.nextChoice {
+		l.tier = l.forLoad((float64(backlog) + l.carried) * math.Exp(l.noise*random.NormFloat64()))
+		l.current, l.nextChoice = l.rate(l.tier), now+l.hold
 	}
-	return l.pageTier, false
+	return l.current, l.nextChoice - now
 }
 
 // forLoad climbs one tier at most, since the noise is often large.
 func (l *ladder) forLoad(load float64) int {
 	tier := 0
-	for ; tier < l.tiers-1 && tier <= l.pageTier; tier++ {
-		needed := l.backlog * math.Pow(l.step*l.step, float64(tier))
-		if tier < l.pageTier {
+	for ; tier < l.tiers-1 && tier <= l.tier; tier++ {
+		needed := l.backlog * math.Pow(l.step, l.power*float64(tier))
+		if tier < l.tier {
 			needed *= hysteresis
 		}
 		if load < needed {

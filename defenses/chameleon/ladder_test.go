@@ -1,69 +1,26 @@
 package chameleon
 
 import (
-	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
 
-	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 )
 
-// transfer sends one way for 20 s, keeping at most window cells unacknowledged.
-// It returns the Mbit/s from 13 s to 15 s, and the share of padding after that.
-func transfer(t *testing.T, both [2]scheduler.Plan, sender scheduler.Role, window int, seed uint64) (megabits, padding float64) {
-	const roundTrip, end = 50 * time.Millisecond, 20 * time.Second
-	var ends [2]*scheduler.Endpoint
-	for i := range ends {
-		ends[i] = scheduler.NewEndpoint(both[i], scheduler.Role(i), rand.New(rand.NewPCG(seed, uint64(i))))
-	}
-	ends[sender].Queue(0, window*scheduler.CellSize)
-	var acks []time.Duration
-	var measured, lateReal, lateDummy float64
-	for now := time.Duration(0); now < end; now += time.Millisecond {
-		for role, from := range ends {
-			for cell, ok := from.Step(now); ok; cell, ok = from.Step(now) {
-				if err := ends[1-role].Receive(now, cell); err != nil {
-					t.Fatal(err)
-				}
-				switch {
-				case now >= 15*time.Second && cell.Kind.Real():
-					lateReal++
-				case now >= 15*time.Second:
-					lateDummy++
-				case now >= 13*time.Second && cell.Kind.Real():
-					measured++
-				}
-				if cell.Kind.Real() {
-					acks = append(acks, now+roundTrip)
-				}
+// Without flow control, a sender keeps the queue full. Transfers under tor's are
+// tested in the simulator, which has Vegas.
+func TestATransferThatFillsTheQueueClimbs(t *testing.T) {
+	for _, options := range []string{"", "smooth=0", "stream-cells=0 stream-full=0 stream-after=2"} {
+		for _, dir := range []trace.Direction{trace.Down, trace.Up} {
+			const cells = 100_000 // 54 MB
+			sent := runVisit(t, plans(t, options), burst(dir, 0, cells), 25*time.Millisecond, 1).sent
+			last := len(sent) - 1
+			for sent[last].Dummy {
+				last--
 			}
-		}
-		for ; len(acks) > 0 && acks[0] <= now; acks = acks[1:] {
-			ends[sender].Queue(now, scheduler.CellSize)
-		}
-	}
-	return measured * scheduler.CellSize * 8 / 2e6, lateDummy / (lateReal + lateDummy)
-}
-
-func TestSustainedTransfersClimb(t *testing.T) {
-	both := plans(t, "")
-	for name, c := range map[string]struct {
-		sender scheduler.Role
-		window int
-		want   float64
-	}{
-		"download that fills the queue": {scheduler.Bridge, 2 * scheduler.MaxBacklog, 20},
-		"download under flow control":   {scheduler.Bridge, 500, 20},
-		"upload that fills the queue":   {scheduler.Client, 2 * scheduler.MaxBacklog, 5},
-		"upload under flow control":     {scheduler.Client, 200, 5},
-	} {
-		for seed := range uint64(3) {
-			megabits, padding := transfer(t, both, c.sender, c.window, seed)
-			t.Logf("%s: %.1f Mbit/s, %.0f%% padding", name, megabits, 100*padding)
-			if megabits < c.want || padding > 0.7 {
-				t.Errorf("%s, seed %d: %.1f Mbit/s with %.0f%% padding, want %g", name, seed, megabits, 100*padding, c.want)
+			if took := sent[last].Time; took > 15*time.Second || len(sent) > 3*cells/2 {
+				t.Errorf("%q, direction %d: took %v and %d cells", options, dir, took, len(sent))
 			}
 		}
 	}
@@ -86,7 +43,7 @@ func TestPaddingEndsOnTheGrid(t *testing.T) {
 
 // Pages that fit the lowest tier and end in the same step leave the same trace.
 func TestSmallPagesLookAlike(t *testing.T) {
-	both := plans(t, "tier-noise=0")
+	both := plans(t, "tier-noise=0 tier-backlog=5000 stop-first=12")
 	times := func(input trace.Trace) (seen trace.Trace) {
 		for _, c := range runVisit(t, both, slices.Concat(burst(trace.Up, 0, 2), input), 25*time.Millisecond, 5).sent {
 			seen = append(seen, trace.Cell{Time: c.Time, Dir: c.Dir})

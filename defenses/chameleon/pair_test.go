@@ -42,6 +42,13 @@ type begun struct {
 	at time.Duration
 }
 
+// noted is the present play with the pool's target, since a resized one is reused.
+func (p *player) noted() play {
+	noted := p.play
+	noted.target = p.source
+	return noted
+}
+
 // spy notes every target that a machine begins.
 type spy struct {
 	scheduler.Machine
@@ -56,7 +63,7 @@ func spyOn(plan scheduler.Plan, log *[]begun) scheduler.Plan {
 
 func (s spy) Sent(now time.Duration, kind scheduler.Kind) {
 	if b, ok := s.Machine.(*bridge); ok && kind == scheduler.Control && b.playing() {
-		*s.log = append(*s.log, begun{b.play, now})
+		*s.log = append(*s.log, begun{b.noted(), now})
 	}
 	s.Machine.Sent(now, kind)
 }
@@ -64,7 +71,7 @@ func (s spy) Sent(now time.Duration, kind scheduler.Kind) {
 func (s spy) Received(now time.Duration, cell scheduler.Cell) error {
 	err := s.Machine.Received(now, cell)
 	if c, ok := s.Machine.(*client); ok && cell.Kind == scheduler.Control && c.playing() {
-		*s.log = append(*s.log, begun{c.play, now})
+		*s.log = append(*s.log, begun{c.noted(), now})
 	}
 	return err
 }

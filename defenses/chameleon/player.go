@@ -11,19 +11,32 @@ import (
 // the play message arrives, so its up slots fall among the down slots, as seen
 // on its own link, just where the target has them.
 type player struct {
-	link   *scheduler.Link
-	mutate mutator // or nil
+	link     *scheduler.Link
+	mutate   mutator // or nil
+	evenness float64
 
 	play
-	own    byte
-	origin time.Duration // when tick 0 was
-	cursor int           // the next slot; len(dirs) is the target's end
+	source  *target // in the pool; the play's own is made from it if it is resized
+	resized resizer
+	own     byte
+	origin  time.Duration // when tick 0 was
+	cursor  int           // the next slot; len(dirs) is the target's end
 
 	flipped, nextWindow int
 }
 
 func (p *player) begin(now time.Duration, next play) {
-	p.play, p.own = next, next.ownLetter(p.link.Role)
+	p.play, p.source, p.own = next, next.target, next.ownLetter(p.link.Role)
+	if next.size.length > 0 {
+		s := next.size
+		// Only mutation looks at the peer's slots.
+		if p.mutate == nil && p.own == down {
+			s.up = 0
+		} else if p.mutate == nil {
+			s.down = 1
+		}
+		p.target, p.pace = p.resized.make(next.target, s, p.evenness), resizedTick
+	}
 	p.origin = now - time.Duration(p.ticks[p.first])*p.pace
 	p.flipped, p.nextWindow = -1, 0
 	p.seek(p.first)

@@ -1,96 +1,106 @@
 package chameleon
 
 import (
+	"math"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 )
 
+// streamSettings are the three signs of a sustained transfer.
+type streamSettings struct {
+	// A sender without flow control fills the queue. Tor's keeps 200 to 300 cells
+	// in it however slow the slots, and so fills only those.
+	queueFull, slotsFull time.Duration
+	// Tor's slow start is over for good by then. A transfer that is alone in its
+	// visit shows sooner: by so many cells, and no request since the first.
+	alone int
+}
+
 const (
-	streamPeriod = 500 * time.Millisecond
-	// A backlog is level while it is no smaller than leastLevel, and wanders by
-	// no more than levelBand. Under tor, one circuit keeps 90 to 550 cells here.
-	leastLevel, levelBand = 80, 150
-	// A sender that waits for acknowledgements cannot quite fill bursty slots.
-	fullShare = 0.8
-	// climbFactor is how much more a stream asks for while its sender is held back.
-	climbFactor = 2
-	// A rate is rounded up to a tier, so asking for a share of what arrives, and
-	// leaving the rest to the backlog, keeps the slots full.
-	arrivalShare, drainTime = 0.4, 3 * time.Second
-	// resumeWithin is how long a transfer may pause and still be the same one.
-	resumeWithin = 4 * time.Second
+	streamPeriod = 100 * time.Millisecond
+	// handshakeCells is what the other direction carries before a lone transfer:
+	// a stream, TLS and a request, and the next circuit that tor builds meanwhile.
+	handshakeCells = 15
+	sendmeEvery    = 31
+	// A transfer that began alone is taken for a page's first document if
+	// requests follow it before this many cells.
+	provenCells = 2000
+
+	// Tor takes 186 waiting cells for congestion. So a transfer gets more slots
+	// than it has lately used, and those that its backlog needs within drainTime.
+	headroom, fading = 1.2, 0.93
+	drainTime        = 250 * time.Millisecond
+	leastStreamRate  = 200
+	mostStreamRate   = 19000
+	// Rates are powers of this, so that they seldom change.
+	streamStep = 1.25
 )
 
 // stream watches one end's own slots for a sustained transfer, and works out the
-// rate that it needs. There are two signs of one. A sender without flow control
-// fills the queue. Tor's flow control instead sends as much as leaves, so the
-// backlog stays level.
+// rate that it needs.
 type stream struct {
-	patience    time.Duration // with a full queue
-	rate        float64       // cells a second; 0 while there is no such transfer
-	windowed    bool          // it showed the second sign
-	resumeUntil time.Duration
+	*streamSettings
+	rate   float64 // cells a second; 0 while there is no such transfer
+	demand float64 // the recent peak of what arrives
+	proven bool
 
-	since       time.Duration // the start of this period
-	slots, used int
-	backlog     int // at its start
+	own, peers int // real cells in the visit
 
-	overflowFor time.Duration
-	levelFor    time.Duration
-	least, most int // the backlog in that time
+	nextLook, since time.Duration
+	slots, used     int // in this period
+	backlog         int // at its start
+
+	queueFullFor, slotsFullFor time.Duration
 }
 
-func (s *stream) count(kind scheduler.Kind) {
+func (s *stream) reset(now time.Duration) {
+	*s = stream{streamSettings: s.streamSettings, since: now, nextLook: now + streamPeriod}
+}
+
+func (s *stream) sent(kind scheduler.Kind) {
 	if kind != scheduler.Control {
 		s.slots++
 	}
 	if kind.Real() {
 		s.used++
+		s.own++
 	}
 }
 
-// update ends the period, if it is long enough. A backlog that has been level
-// for proof begins a transfer, and one that needs less than floor is over.
-func (s *stream) update(now time.Duration, backlog int, proof time.Duration, floor float64) {
-	period := now - s.since
-	if period < streamPeriod {
-		return
+func (s *stream) received(kind scheduler.Kind) {
+	if kind.Real() {
+		s.peers++
 	}
-	s.least, s.most, s.levelFor = min(s.least, backlog), max(s.most, backlog), s.levelFor+period
-	overflows := backlog >= scheduler.MaxBacklog*9/10
-	if s.used < s.slots || s.least < leastLevel || s.most-s.least > levelBand || overflows {
-		s.least, s.most, s.levelFor = backlog, backlog, 0
-	}
+}
 
-	if s.overflowFor += period; !overflows {
-		s.overflowFor = 0
+// look ends the period if it is over, and reports whether the rate changed.
+func (s *stream) look(now time.Duration, backlog int) bool {
+	if now < s.nextLook {
+		return false
 	}
-
-	resumes := now < s.resumeUntil && backlog >= leastLevel
-	if s.rate > 0 || s.overflowFor > s.patience || resumes || s.levelFor >= proof {
-		s.windowed = !overflows && (s.windowed || s.levelFor >= proof)
-		if s.rate = s.needs(period.Seconds(), backlog, overflows); s.rate < floor {
-			s.rate = 0
-		} else {
-			s.resumeUntil = now + resumeWithin
+	period, before := now-s.since, s.rate
+	lasted := func(total time.Duration, holds bool) time.Duration {
+		if holds {
+			return total + period
 		}
-	} else if now >= s.resumeUntil {
-		s.windowed = false
+		return 0
 	}
-	s.since, s.slots, s.used, s.backlog = now, 0, 0, backlog
-}
+	s.queueFullFor = lasted(s.queueFullFor, backlog >= scheduler.MaxBacklog*9/10)
+	s.slotsFullFor = lasted(s.slotsFullFor, backlog > 0 && s.used == s.slots)
+	arrived := float64(s.used+backlog-s.backlog) / period.Seconds()
+	s.demand = max(fading*s.demand, (s.demand+arrived)/2)
 
-func (s *stream) needs(seconds float64, backlog int, overflows bool) float64 {
-	carried := float64(s.used) / seconds
-	full := backlog > 0 && float64(s.used) >= fullShare*float64(s.slots)
-	switch {
-	case overflows, s.windowed && full && backlog > s.backlog-levelBand:
-		// The sender is held back, so what it could send is unknown.
-		return max(s.rate, climbFactor*carried, float64(backlog)/drainTime.Seconds())
-	case s.windowed:
-		return carried + float64(backlog)
+	alone := s.alone > 0 && s.own+backlog >= s.alone && s.peers <= handshakeCells+s.own/sendmeEvery
+	s.proven = s.proven || s.rate > 0 && s.own >= provenCells ||
+		s.queueFullFor > s.queueFull || s.slotsFull > 0 && s.slotsFullFor > s.slotsFull
+	needed := headroom*s.demand + float64(backlog)/drainTime.Seconds()
+	if s.proven && needed < leastStreamRate {
+		s.proven = false
 	}
-	arrived := max(0, carried+float64(backlog-s.backlog)/seconds)
-	return arrivalShare*arrived + float64(backlog)/drainTime.Seconds()
+	if s.rate = 0; (s.proven || alone) && needed >= leastStreamRate {
+		s.rate = min(math.Pow(streamStep, math.Ceil(math.Log(needed)/math.Log(streamStep))), mostStreamRate)
+	}
+	s.since, s.nextLook, s.slots, s.used, s.backlog = now, now+streamPeriod, 0, 0, backlog
+	return s.rate != before
 }

@@ -11,18 +11,25 @@ import (
 
 // The bridge selects, and tells the client in the first slot that it plays:
 //
-//	play: 1 | mirrored(1) | first slot(4) | pace(4) | path length(2) | path, a bit a slot, up is 1
-//	stop: 2
+//	play:   1 | mirrored(1) | first slot(4) | pace(4) | path
+//	resize: 4 | probe(1) | microseconds(4) | down slots(2) | up slots(2) | path
+//	stop:   2
+//	path:   length(2) | a bit a slot, up is 1
 //
-// The client says only when the needs of a sustained upload change:
+// The client says when the needs of a sustained upload change, and answers a
+// probe with two readings of its clock, in microseconds:
 //
 //	upload: 3 | cells a second(2), or 0 when it is over
+//	echo:   5 | probe(1) | when it came(4) | when this left(4)
 //
-// Numbers are big-endian, and so are the path's bits.
+// Numbers are big-endian, and so are the path's bits. Resize and echo need
+// version 2 of the protocol.
 const (
 	messagePlay   = 1
 	messageStop   = 2
 	messageUpload = 3
+	messageResize = 4
+	messageEcho   = 5
 
 	playHeader = 12
 )
@@ -33,13 +40,16 @@ const (
 	maxPlayLength  = 3 * time.Minute
 )
 
-// play is a target and how to play it.
+// play is a target and how to play it: at a pace, or else resized.
 type play struct {
 	*target
 	first int           // the slot that carries the message
 	pace  time.Duration // the time that a tick takes
 	// mirrored swaps the directions, for uploads.
 	mirrored bool
+
+	size  size
+	probe byte // a number for the client to echo, or 0
 }
 
 // ownLetter returns the letter of the slots that an end fills.
@@ -58,13 +68,20 @@ func paceLimits(t *target) (low, high time.Duration) {
 
 func (tr trie) appendPlay(message []byte, p play) []byte {
 	path := tr.pathTo(p.target)
-	mirrored := byte(0)
-	if p.mirrored {
-		mirrored = 1
+	if p.size.length > 0 {
+		message = append(message, messageResize, p.probe)
+		message = binary.BigEndian.AppendUint32(message, uint32(p.size.length/resizedTick))
+		message = binary.BigEndian.AppendUint16(message, uint16(p.size.down))
+		message = binary.BigEndian.AppendUint16(message, uint16(p.size.up))
+	} else {
+		mirrored := byte(0)
+		if p.mirrored {
+			mirrored = 1
+		}
+		message = append(message, messagePlay, mirrored)
+		message = binary.BigEndian.AppendUint32(message, uint32(p.first))
+		message = binary.BigEndian.AppendUint32(message, uint32(p.pace))
 	}
-	message = append(message, messagePlay, mirrored)
-	message = binary.BigEndian.AppendUint32(message, uint32(p.first))
-	message = binary.BigEndian.AppendUint32(message, uint32(p.pace))
 	message = binary.BigEndian.AppendUint16(message, uint16(len(path)))
 	for i := range len(path) {
 		if i%8 == 0 {
@@ -78,10 +95,9 @@ func (tr trie) appendPlay(message []byte, p play) []byte {
 }
 
 func (tr trie) parsePlay(message []byte) (play, error) {
-	if len(message) < playHeader || message[0] != messagePlay || message[1] > 1 {
+	if len(message) < playHeader || message[0] != messagePlay && message[0] != messageResize {
 		return play{}, scheduler.ErrBadMessage
 	}
-	first, pace := binary.BigEndian.Uint32(message[2:]), time.Duration(binary.BigEndian.Uint32(message[6:]))
 	length, bits := int(binary.BigEndian.Uint16(message[10:])), message[playHeader:]
 	if length > trieDepth || len(bits) != (length+7)/8 {
 		return play{}, scheduler.ErrBadMessage
@@ -94,7 +110,18 @@ func (tr trie) parsePlay(message []byte) (play, error) {
 		}
 	}
 	t, found := tr.follow(string(path[:length]))
-	if !found || uint64(first) >= uint64(len(t.dirs)) {
+	if found && message[0] == messageResize {
+		s := size{
+			length: time.Duration(binary.BigEndian.Uint32(message[2:])) * resizedTick,
+			down:   int(binary.BigEndian.Uint16(message[6:])), up: int(binary.BigEndian.Uint16(message[8:])),
+		}
+		if s.down == 0 || s.length > maxResizedLength || s.length < time.Duration(s.down+s.up)*minSlotSpacing {
+			return play{}, scheduler.ErrBadMessage
+		}
+		return play{target: t, size: s, probe: message[1]}, nil
+	}
+	first, pace := binary.BigEndian.Uint32(message[2:]), time.Duration(binary.BigEndian.Uint32(message[6:]))
+	if !found || message[1] > 1 || uint64(first) >= uint64(len(t.dirs)) {
 		return play{}, scheduler.ErrBadMessage
 	}
 	if low, high := paceLimits(t); pace < low || pace > high {
@@ -112,4 +139,21 @@ func parseUpload(message []byte) (rate float64, err error) {
 		return 0, scheduler.ErrBadMessage
 	}
 	return float64(binary.BigEndian.Uint16(message[1:])), nil
+}
+
+type echo struct {
+	number     byte
+	came, left stamp
+}
+
+func appendEcho(message []byte, e echo) []byte {
+	message = binary.BigEndian.AppendUint32(append(message, messageEcho, e.number), uint32(e.came))
+	return binary.BigEndian.AppendUint32(message, uint32(e.left))
+}
+
+func parseEcho(message []byte) (echo, bool) {
+	if len(message) != 10 || message[0] != messageEcho {
+		return echo{}, false
+	}
+	return echo{message[1], stamp(binary.BigEndian.Uint32(message[2:])), stamp(binary.BigEndian.Uint32(message[6:]))}, true
 }

@@ -57,7 +57,7 @@ func TestTapSeesTheTargetsSlots(t *testing.T) {
 
 func checkTap(t *testing.T, requestSize, pageSize int) {
 	watched, slots := chameleon.Watched()
-	server, err := transports.ForDefense(watched).NewServer(base.Host{StateDir: t.TempDir()}, options.Args{"select": "rolling", "mode": "cutoff"})
+	server, err := transports.ForDefense(watched).NewServer(base.Host{StateDir: t.TempDir()}, options.Args{"select": "rolling", "mode": "cutoff", "stream-cells": "0"})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -110,5 +110,51 @@ func checkTap(t *testing.T, requestSize, pageSize int) {
 	}
 	if extra := len(seen[trace.Up]) + len(seen[trace.Down]); extra > 0 {
 		t.Fatalf("%d frames are in no target", extra)
+	}
+}
+
+func TestClosingDoesNotShowTheEndOfTheTraffic(t *testing.T) {
+	lastFrame := func(closeAfter time.Duration, bridgeCloses bool) (at time.Duration) {
+		synctest.Test(t, func(t *testing.T) {
+			transport := transports.ForDefense(chameleon.Definition())
+			server, err := transport.NewServer(base.Host{StateDir: t.TempDir()}, options.Args{"stop-first": "6", "ramp-to": "900", "tier-after": "60"})
+			if err != nil {
+				t.Fatal(err)
+			}
+			near, far := net.Pipe()
+			up, down := &tap{Conn: near, t: t}, &tap{Conn: far, t: t}
+			var first, second net.Conn
+			var running sync.WaitGroup
+			running.Go(func() { second, _ = server.Accept(t.Context(), down) })
+			first, err = transport.NewClient(base.Host{}).Dial(t.Context(), func(context.Context, string, string) (net.Conn, error) { return up, nil }, "", server.BridgeArgs())
+			if running.Wait(); err != nil {
+				t.Fatal(err)
+			}
+			if bridgeCloses {
+				first, second = second, first
+			}
+			up.toggle()
+			down.toggle()
+			start := time.Now()
+			running.Go(func() {
+				_, _ = io.Copy(io.Discard, second)
+				second.Close()
+			})
+			for time.Since(start) < closeAfter {
+				_, _ = first.Write(make([]byte, 2000))
+				time.Sleep(200 * time.Millisecond)
+			}
+			first.Close()
+			running.Wait()
+			at = slices.MaxFunc(append(up.toggle(), down.toggle()...), time.Time.Compare).Sub(start)
+		})
+		return at
+	}
+	for _, bridgeCloses := range []bool{false, true} {
+		for _, after := range []time.Duration{time.Second, 4 * time.Second} {
+			if at := lastFrame(after, bridgeCloses); at < 6*time.Second || at > 6100*time.Millisecond {
+				t.Errorf("closed after %v (by the bridge: %t): the last frame left at %v, not with the padding's end at 6s", after, bridgeCloses, at)
+			}
+		}
 	}
 }

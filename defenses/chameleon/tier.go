@@ -52,12 +52,12 @@ func thin(targets []*target) []*target {
 	return kept
 }
 
-// pace returns how long a tick of t takes in this tier: its own time if t's rate
-// lies within tierSpread, and otherwise what gives the tier's rate.
-func (ti tier) pace(t *target) time.Duration {
+// pace returns how long a tick of t takes at a rate: its own time if t's rate
+// lies within tierSpread of that, and otherwise what gives the rate.
+func pace(t *target, rate float64) time.Duration {
 	pace := pool.Tick
-	if ti.rate > 0 {
-		if ratio := t.downRate() / ti.rate; max(ratio, 1/ratio) > tierSpread {
+	if rate > 0 {
+		if ratio := t.downRate() / rate; max(ratio, 1/ratio) > tierSpread {
 			pace = time.Duration(float64(pace) * ratio)
 		}
 	}

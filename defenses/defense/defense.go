@@ -10,6 +10,15 @@ import (
 // MaxFileSize bounds a pool or model, on disk and on the wire.
 const MaxFileSize = 16 << 20
 
+// Modern is the preset of a published defense that is tuned for today's pages.
+const Modern = "modern"
+
+// ModernPreset is the option preset of a defense whose paper has no presets.
+func ModernPreset(tuned options.Args) options.Option {
+	return options.Preset("preset", []string{"published", Modern}, map[string]options.Args{Modern: tuned},
+		"Defaults for the options below: the paper's, or ours for today's pages.")
+}
+
 // Definition describes a defense to the proxy, the simulator and the docs.
 type Definition struct {
 	Name    string

@@ -51,6 +51,7 @@ type conn struct {
 	readable, writable, closing waiter
 	drained                     sync.Cond // incoming has room
 
+	lingering                    bool // Close waits for the padding to end
 	writing                      bool // a Write is under way
 	finished, closed             bool // by CloseWrite, by Close
 	endSent, closeSent, endHeard bool
@@ -165,8 +166,9 @@ func (c *conn) finish() {
 	})
 }
 
-// Close sends what is queued, on the defense's schedule. It then waits for the
-// peer to hang up: closing a socket that dummies still reach would reset it,
+// Close sends what is queued, on the defense's schedule, and if the plan lingers,
+// the padding after it. It then waits for the peer to hang up:
+// closing a socket that dummies still reach would reset it,
 // and the kernel would drop our last bytes.
 func (c *conn) Close() error {
 	defer c.loops.Wait()
@@ -185,6 +187,11 @@ func (c *conn) Close() error {
 		if c.outgoing.length != left {
 			left = c.outgoing.length
 			c.closing.setDeadline(time.Now().Add(closePatience))
+		} else if c.closing.expired() && c.lingering && c.endSent {
+			c.lingering = false // the peer's traffic keeps the padding going
+			c.closing.setDeadline(time.Now().Add(closePatience))
+			c.tell(func(time.Duration) {})
+			continue
 		} else if c.closing.expired() {
 			c.fail(errCloseStalled)
 			break

@@ -4,12 +4,15 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/transports/internal/identity"
 )
+
+const presetOption = "preset"
 
 // bridgeLine is what a client's torrc says about a bridge.
 type bridgeLine struct {
@@ -55,7 +58,7 @@ func isHash(text string) bool {
 // returns the settings to run with.
 func (t Transport) accept(o offer, line bridgeLine) (options.Values, error) {
 	switch {
-	case o.Version != protocolVersion:
+	case o.Version < oldestVersion || o.Version > protocolVersion:
 		return nil, fmt.Errorf("the bridge speaks protocol version %d, and this client %d", o.Version, protocolVersion)
 	case o.Defense != t.Name():
 		return nil, fmt.Errorf("the bridge runs %+.40q on this port, not %s", o.Defense, t.Name())
@@ -69,9 +72,16 @@ func (t Transport) accept(o offer, line bridgeLine) (options.Values, error) {
 	if t.Defense.File != nil {
 		delete(known, t.Defense.File.Option)
 	}
+	// So may it have a preset: the offer spells out all that it implies.
+	if preset, ok := t.Defense.Options.Find(presetOption); ok && !slices.Contains(preset.Choices, known[presetOption]) {
+		delete(known, presetOption)
+	}
 	values, err := t.Defense.Options.Resolve(known)
 	if err != nil {
 		return nil, fmt.Errorf("the bridge's settings are outside this client's limits: %w", err)
+	}
+	if _, has := values[presetOption]; has && known[presetOption] == "" {
+		values[presetOption] = "" // so a line's preset is judged by what it implies
 	}
 	for _, key := range line.demands.Keys() {
 		if !t.Defense.Options.Holds(values, key, line.demands[key]) {

@@ -30,12 +30,13 @@ func (l *link) start(plan scheduler.Plan, role scheduler.Role, meter *paddingMet
 	buffers := l.frames.buffers
 	c := &conn{
 		raw: l.raw, epoch: time.Now(), buffers: buffers, onFrame: l.onFrame, meter: meter,
-		wake:     make(chan struct{}, 1),
-		endpoint: endpoint,
-		encoder:  l.encoder,
-		outgoing: byteQueue{buffers: buffers},
-		incoming: byteQueue{buffers: buffers},
-		armed:    scheduler.Never,
+		wake:      make(chan struct{}, 1),
+		endpoint:  endpoint,
+		encoder:   l.encoder,
+		outgoing:  byteQueue{buffers: buffers},
+		incoming:  byteQueue{buffers: buffers},
+		armed:     scheduler.Never,
+		lingering: plan.Linger,
 	}
 	c.readable.L, c.writable.L, c.closing.L, c.drained.L = &c.mu, &c.mu, &c.mu, &c.mu
 	c.run(c.sendLoop)
@@ -119,7 +120,7 @@ func (c *conn) takeOutbox() (*outbox, time.Duration, error) {
 	c.outbox, c.armed = nil, c.endpoint.Next()
 	if c.closeSent {
 		c.armed = scheduler.Never
-	} else if c.closed && c.endSent {
+	} else if c.mayHangUp() {
 		c.armed = 0 // the close frame did not fit
 	}
 	return batch, c.armed, c.err
@@ -135,7 +136,7 @@ func (c *conn) advance(now time.Duration) {
 			c.endpoint.Stall(now)
 			break
 		}
-		if c.closed && c.endSent {
+		if c.mayHangUp() {
 			c.closeSent = true
 			c.emit(now, typeClose, nil, 0)
 			break
@@ -159,6 +160,10 @@ func (c *conn) advance(now time.Duration) {
 		c.writable.Broadcast()
 		c.closing.Broadcast()
 	}
+}
+
+func (c *conn) mayHangUp() bool {
+	return c.closed && c.endSent && (!c.lingering || c.endpoint.Next() == scheduler.Never)
 }
 
 func (c *conn) emit(due time.Duration, frameType byte, payload []byte, streamBytes int) {

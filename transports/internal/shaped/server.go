@@ -68,22 +68,37 @@ func (s *server) Accept(ctx context.Context, raw net.Conn) (base.Conn, error) {
 		return nil, err
 	}
 	l := newLink(raw, session, &s.buffers, s.host)
-	if err := l.setUp(ctx, func() error { return s.exchange(l) }); err != nil {
+	var h hello
+	if err := l.setUp(ctx, func() error { return s.exchange(l, &h) }); err != nil {
 		return nil, err
 	}
-	return l.start(s.plan, scheduler.Bridge, nil)
+	plan := s.plan
+	plan.OldPeer = h.Version == oldestVersion
+	return l.start(plan, scheduler.Bridge, nil)
 }
 
-func (s *server) exchange(l *link) error {
-	var h hello
-	if err := l.receiveJSON(&h); err != nil {
+// offerFor leaves out a preset's name that a client of version 1 would refuse.
+// The offer spells out all that the preset implies.
+func (s *server) offerFor(version int) offer {
+	o := s.offer
+	if version <= oldestVersion {
+		o.Version, o.Options = oldestVersion, maps.Clone(o.Options)
+		if o.Options[presetOption] == defense.Modern {
+			delete(o.Options, presetOption)
+		}
+	}
+	return o
+}
+
+func (s *server) exchange(l *link, h *hello) error {
+	if err := l.receiveJSON(h); err != nil {
 		return err
 	}
 	// Even a client that wants something else gets the offer, to tell its user.
-	if err := l.sendJSON(s.offer); err != nil {
+	if err := l.sendJSON(s.offerFor(h.Version)); err != nil {
 		return err
 	}
-	if h.Defense != s.offer.Defense || h.Version < s.offer.Version {
+	if h.Defense != s.offer.Defense || h.Version < oldestVersion {
 		return fmt.Errorf("shaped: the client asked for %+.40q, version %d", h.Defense, h.Version)
 	}
 	var r request

@@ -22,7 +22,9 @@ import (
 //
 // Each message fills set-up frames, and ends with one that is not full.
 const (
-	protocolVersion = 1
+	// Version 2 adds messages to Chameleon, and presets that 1 would refuse.
+	oldestVersion, protocolVersion = 1, 2
+
 	maxSetupMessage = 8 << 10
 
 	setupPatience = 30 * time.Second // for each message, or batch of a file
@@ -35,7 +37,7 @@ type hello struct {
 }
 
 type offer struct {
-	Version  int          `json:"version"`
+	Version  int          `json:"version"` // the newest that both speak
 	Defense  string       `json:"defense"`
 	Options  options.Args `json:"options"`
 	FileHash string       `json:"file_hash,omitempty"`

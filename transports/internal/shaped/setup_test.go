@@ -15,6 +15,7 @@ import (
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/defenses/front"
 	"github.com/chameleon-pt/chameleon/defenses/null"
+	"github.com/chameleon-pt/chameleon/defenses/regulator"
 	"github.com/chameleon-pt/chameleon/transports/obfs4"
 )
 
@@ -115,7 +116,7 @@ func TestBadOfferIsRefused(t *testing.T) {
 	r := newRig(t, ticking(time.Millisecond, nil), nil)
 	r.line["level"] = "1"
 	for want, change := range map[string]func(*offer){
-		"protocol version 2":          func(o *offer) { o.Version = 2 },
+		"protocol version 3":          func(o *offer) { o.Version = 3 },
 		`runs "a\nb"`:                 func(o *offer) { o.Defense = "a\nb" },
 		"the limit is 16 MiB":         func(o *offer) { o.FileSize = defense.MaxFileSize + 1 },
 		"without its hash":            func(o *offer) { o.FileHash = "../" + o.FileHash[3:] },
@@ -126,6 +127,25 @@ func TestBadOfferIsRefused(t *testing.T) {
 		change(&o)
 		_, _, err := r.scriptedBridge(o, func(*link) { t.Errorf("%s: the client went on", want) })
 		wantConfigError(t, err, want)
+	}
+}
+
+func TestAnUnknownPresetIsJudgedByWhatItImplies(t *testing.T) {
+	transport := Transport{Defense: regulator.Definition()}
+	light, err := transport.Defense.Options.Resolve(options.Args{"preset": "light"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	o := offer{Version: protocolVersion, Defense: "regulator", Options: light.Args()}
+	o.Options["preset"] = "of-a-later-release"
+	for demand, accepted := range map[string]bool{"": true, "light": true, "heavy": false} {
+		line := bridgeLine{demands: options.Args{}}
+		if demand != "" {
+			line.demands["preset"] = demand
+		}
+		if values, err := transport.accept(o, line); (err == nil) != accepted || accepted && values["r"] != light["r"] {
+			t.Errorf("a line that demands %q: %v, %v", demand, values, err)
+		}
 	}
 }
 

@@ -46,6 +46,7 @@ func (s *Simulator) newLink(name, site string, expectedCells int) *link {
 	l, plan := &link{network: s.network, output: make(trace.Trace, 0, expectedCells)}, s.plans(site)
 	for _, role := range []scheduler.Role{scheduler.Client, scheduler.Bridge} {
 		l.ends[role] = end{Endpoint: scheduler.NewEndpoint(plan, role, Rand(s.seed, name, role)), wire: newWire(s.network)}
+		l.ends[role].Watch(func(d scheduler.Decision) { l.stats.Transcript = append(l.stats.Transcript, d) })
 	}
 	return l
 }
@@ -54,29 +55,33 @@ func (s *Simulator) newLink(name, site string, expectedCells int) *link {
 // then arrivals, then new input; the live connection does the same.
 func (l *link) carry(t traffic) error {
 	client, bridge := &l.ends[scheduler.Client], &l.ends[scheduler.Bridge]
+	// Most cells are dummies, which leave the traffic's next time as it was.
+	input := t.next()
 	for len(l.output) < maxOutput {
+		touched := true
 		clientSlot, bridgeSlot := max(client.Next(), client.wire.blockedUntil()), max(bridge.Next(), bridge.wire.blockedUntil())
 		atBridge, atClient := client.wire.nextArrival(), bridge.wire.nextArrival()
-		l.now = min(clientSlot, bridgeSlot, atBridge, atClient, t.next())
+		l.now = min(clientSlot, bridgeSlot, atBridge, atClient, input)
 		switch l.now {
 		case scheduler.Never:
 			return l.conclude()
 		case clientSlot:
-			l.send(scheduler.Client, t)
+			touched = l.send(scheduler.Client, t)
 		case bridgeSlot:
-			l.send(scheduler.Bridge, t)
+			touched = l.send(scheduler.Bridge, t)
 		case atBridge:
-			l.deliver(scheduler.Client, t)
+			touched = l.deliver(scheduler.Client, t)
 		case atClient:
-			l.deliver(scheduler.Bridge, t)
+			touched = l.deliver(scheduler.Bridge, t)
 		default:
 			t.step()
+		}
+		if touched {
+			input = t.next()
 		}
 	}
 	return fmt.Errorf("the defended trace passes the limit of %d cells", maxOutput)
 }
-
-func peer(role scheduler.Role) scheduler.Role { return scheduler.Bridge - role }
 
 // queue gives an end one cell of stream.
 func (l *link) queue(role scheduler.Role) {
@@ -84,12 +89,13 @@ func (l *link) queue(role scheduler.Role) {
 	l.ends[role].Queue(l.now, scheduler.CellSize)
 }
 
-func (l *link) send(from scheduler.Role, t traffic) {
+// send and deliver report whether the cell was real.
+func (l *link) send(from scheduler.Role, t traffic) bool {
 	e := &l.ends[from]
 	e.Stall(l.now)
 	cell, ok := e.Step(l.now)
 	if !ok {
-		return
+		return false
 	}
 	left := e.wire.send(l.now, cell)
 	if from == scheduler.Client {
@@ -99,17 +105,19 @@ func (l *link) send(from scheduler.Role, t traffic) {
 		l.stats.Delay.add(left - e.queued.pop())
 		t.sent(from, left)
 	}
+	return cell.Kind.Real()
 }
 
-func (l *link) deliver(from scheduler.Role, t traffic) {
+func (l *link) deliver(from scheduler.Role, t traffic) bool {
 	cell := l.ends[from].wire.receive()
 	if from == scheduler.Bridge {
 		l.observe(l.now, trace.Down, cell.Kind)
 	}
-	_ = l.ends[peer(from)].Receive(l.now, cell) // conclude reports faults
+	_ = l.ends[from.Peer()].Receive(l.now, cell) // conclude reports faults
 	if cell.Kind.Real() {
 		t.arrived(from)
 	}
+	return cell.Kind.Real()
 }
 
 func (l *link) observe(at time.Duration, dir trace.Direction, kind scheduler.Kind) {

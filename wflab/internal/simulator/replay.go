@@ -101,8 +101,8 @@ func (r *replay) sent(from scheduler.Role, left time.Duration) {
 	}
 	i := r.toSend[from]
 	r.late[i], r.toSend[from] = left-r.recorded(i), r.following(i, from)
-	if r.queueAt[peer(from)] == scheduler.Never {
-		r.planQueue(peer(from))
+	if r.queueAt[from.Peer()] == scheduler.Never {
+		r.planQueue(from.Peer())
 	}
 }
 

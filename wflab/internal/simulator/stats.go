@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"time"
 
+	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 )
 
@@ -15,6 +16,8 @@ type Stats struct {
 	Original           time.Duration // the undefended visits' length
 	ToLastReal, ToLast time.Duration
 	Delay              Delays
+	// Transcript is what the ends recorded of one visit's decisions. Add leaves it out.
+	Transcript []scheduler.Decision
 }
 
 // Measure adds the counts and times of one visit, whose defended times count

@@ -63,7 +63,7 @@ func (t *tor) step() {
 func (*tor) sent(scheduler.Role, time.Duration) {}
 
 func (t *tor) arrived(from scheduler.Role) {
-	t.lastCell[peer(from)] = t.link.now
+	t.lastCell[from.Peer()] = t.link.now
 	switch cell := t.crossing[from].pop(); {
 	case cell.circuit == nil:
 	case from == scheduler.Client:

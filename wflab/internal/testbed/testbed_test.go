@@ -14,7 +14,7 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
 
-func needTor(t *testing.T) {
+func needTor(t testing.TB) {
 	t.Helper()
 	if _, err := exec.LookPath("tor"); err != nil {
 		if os.Getenv("CI") != "" {
@@ -47,7 +47,7 @@ func wantNothingLeft(t *testing.T, dir string) {
 	}
 }
 
-func buildProxy(t *testing.T) string {
+func buildProxy(t testing.TB) string {
 	t.Helper()
 	proxy := filepath.Join(t.TempDir(), "a folder", "obfs4proxy")
 	build := exec.Command("go", "build", "-buildvcs=false", "-o", proxy, "github.com/chameleon-pt/chameleon/obfs4proxy")
