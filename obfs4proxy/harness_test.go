@@ -63,7 +63,7 @@ type managed struct {
 	lines []string
 }
 
-// launch takes flags, a ulimit command, and variables without their prefix
+// launch takes flags, a ulimit command, the path of another program, and variables without their prefix
 // TOR_PT_. With -listen it runs the proxy without tor.
 func launch(t *testing.T, settings ...string) *managed {
 	t.Helper()
@@ -78,6 +78,8 @@ func launch(t *testing.T, settings ...string) *managed {
 			fallthrough
 		case strings.HasPrefix(setting, "-"):
 			m.cmd.Args = append(m.cmd.Args, setting)
+		case filepath.IsAbs(setting):
+			m.cmd.Path = setting
 		case strings.HasPrefix(setting, "ulimit "):
 			m.cmd.Path, m.cmd.Args = "/bin/sh", append([]string{"sh", "-c", setting + ` && exec "$0" "$@"`}, m.cmd.Args...)
 		default:

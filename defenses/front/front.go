@@ -19,6 +19,7 @@ func Definition() defense.Definition {
 		Name:    "front",
 		Summary: "Random dummies at the front of each visit. Delays nothing.",
 		Options: options.Schema{
+			defense.ModernPreset(options.Args{"n-client": "1000", "n-server": "14000", "w-min": "0.81", "w-max": "7.5"}),
 			options.Float("w-min", 1, 0.01, 120, "Least padding window, in seconds."),
 			options.Float("w-max", 14, 0.01, 120, "Greatest padding window, in seconds."),
 			options.Int("n-client", 1700, 0, maxDummies, "Most dummies that the client sends in a visit."),

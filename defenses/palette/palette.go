@@ -37,7 +37,7 @@ func Definition() defense.Definition {
 
 func schema() options.Schema {
 	return options.Schema{
-		options.Preset("preset", []string{"deployed", "simulated"}, map[string]options.Args{
+		options.Preset("preset", []string{"deployed", "simulated", defense.Modern}, map[string]options.Args{
 			"deployed": {
 				"Alpha_upload": "0.25", "Alpha_download": "0.25", "U_upload": "15", "U_download": "15", "B": "1",
 				"cap-upload": "100", "cap-download": "300", "spread": "yes",
@@ -46,7 +46,11 @@ func schema() options.Schema {
 				"Alpha_upload": "0.16", "Alpha_download": "0.16", "U_upload": "45", "U_download": "45", "B": "20",
 				"cap-upload": "10", "cap-download": "30", "spread": "no",
 			},
-		}, "Defaults for the options below: those of the authors' transport, or of their simulator."),
+			defense.Modern: {
+				"Alpha_upload": "0.54", "Alpha_download": "0.573", "U_upload": "1", "U_download": "2", "B": "6",
+				"cap-upload": "17", "cap-download": "250", "spread": "yes", "quiet": "3.2",
+			},
+		}, "Defaults for the options below: those of the authors' transport or their simulator, or ours for today's pages."),
 		options.Text("model", "a file from wflab fit palette, or a folder of the authors' JSON files; on a bridge line, its hash",
 			"The anonymity sets. Without it the built-in model serves."),
 		options.Choice("set", []string{"random", "site"},

@@ -25,10 +25,12 @@ func Definition() defense.Definition {
 		Name:    "regulator",
 		Summary: "Downloads leave in decaying surges of one shape, and uploads follow them.",
 		Options: options.Schema{
-			options.Preset("preset", []string{"heavy", "light"}, map[string]options.Args{
+			options.Preset("preset", []string{"heavy", "light", defense.Modern}, map[string]options.Args{
 				"heavy": {"r": "277", "d": "0.94", "t": "3.55", "n": "3550", "u": "3.95", "c": "1.77"},
 				"light": {"r": "260", "d": "0.86", "t": "3.75", "n": "2080", "u": "4.02", "c": "2.08"},
-			}, "The paper's two sets of defaults for the options below."),
+
+				defense.Modern: {"r": "1400", "d": "0.928", "t": "0.11", "n": "17000", "u": "7.64", "c": "0.056", "quiet": "0.57"},
+			}, "Defaults for the options below: the paper's two sets, or ours for today's pages."),
 			options.Int("r", 277, 1, 20_000, "Cells a second at the start of a surge."),
 			options.Float("d", 0.94, 0.01, 1, "Share of the rate that is left after each second."),
 			options.Float("t", 3.55, 0.01, 60, "A new surge starts when the waiting cells exceed this many seconds at the present rate."),

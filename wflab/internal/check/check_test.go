@@ -53,7 +53,7 @@ func TestLines(t *testing.T) {
 		line:                                                "iat-mode 0 default cert [hidden] given",
 		"Bridge " + line + " iat-mode=2":                    "140 kB/s",
 		"null":                                              "0% more data",
-		"ServerTransportOptions tamaraw":                    "runs at 0.357 Mbit/s at most",
+		"ServerTransportOptions tamaraw":                    "a 10 MB download takes 247 s",
 		"regulator preset=light":                            "implied",
 		"front w-max=13.5":                                  "unusual parameters (w-max=13.5)",
 		"front wmax=3":                                      "did you mean w-max?",
