@@ -7,8 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
-	"github.com/chameleon-pt/chameleon/wflab/internal/kfp"
+	"github.com/chameleon-pt/chameleon/wflab/internal/neural"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
 
@@ -36,5 +37,7 @@ func newAttackCommand() *cobra.Command {
 // attacksWithPyTorch reports whether a checked plan trains a network. An
 // attack's name may be followed by its budget.
 func attacksWithPyTorch(plan experiment.Plan) bool {
-	return len(plan.Recover) > 0 || slices.ContainsFunc(plan.Attacks, func(spec string) bool { return strings.Fields(spec)[0] != kfp.New().Name() })
+	return len(plan.Recover) > 0 || slices.ContainsFunc(plan.Attacks, func(spec string) bool {
+		return slices.ContainsFunc(neural.Attacks(), func(a attack.Attack) bool { return a.Name() == strings.Fields(spec)[0] })
+	})
 }

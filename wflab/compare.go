@@ -33,12 +33,7 @@ uses built-in pages.`,
   wflab compare traces -d chameleon -d "palette model=fit" -a kfp -a tamnet -o out
   wflab compare traces -d "chameleon fit.ratio={0.1,0.2,0.4}" -o out
   wflab compare traces --experiment configs/closed-world.experiment --sites 20 -o out`,
-		Args: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return nil
-			}
-			return oneDataset(cmd, args)
-		},
+		Args: optionalDataset,
 	}
 	lab, plan := addLabFlags(cmd), addCompareFlags(cmd)
 	file := cmd.Flags().String("experiment", "", "take the runs from this `file`; flags override its settings")

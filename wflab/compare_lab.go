@@ -5,14 +5,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
 	"github.com/chameleon-pt/chameleon/wflab/internal/builtin"
 	"github.com/chameleon-pt/chameleon/wflab/internal/cache"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
@@ -23,8 +22,10 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/results"
 )
 
-// attacks returns every attack. The first is the default, and needs no Python.
-func attacks() []attack.Attack { return append([]attack.Attack{kfp.New()}, neural.Attacks()...) }
+// attacks returns every attack. The first is the default.
+func attacks() []attack.Attack {
+	return append([]attack.Attack{kfp.New(), transcript.New()}, neural.Attacks()...)
+}
 
 const builtinNote = "No DATA was given, so this ran on built-in pages. They are generated, and follow published statistics of today's front pages. " +
 	"For the sites that you care about, save them as HAR files in your browser."
@@ -63,7 +64,7 @@ func (f *labFlags) run(cmd *cobra.Command, args []string, title string, plans []
 		if err := lab.Check(plan); err != nil {
 			return err
 		}
-		usesNetworks = usesNetworks || len(plan.Recover) > 0 || slices.ContainsFunc(plan.Attacks, func(name string) bool { return strings.Fields(name)[0] != kfp.New().Name() })
+		usesNetworks = usesNetworks || attacksWithPyTorch(plan)
 	}
 	if usesNetworks {
 		if err := neural.Available(ctx); err != nil {

@@ -39,6 +39,14 @@ func oneDataset(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
+// optionalDataset is the same for a command that has built-in data.
+func optionalDataset(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	return oneDataset(cmd, args)
+}
+
 func newDataInfoCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "info DATA", Short: "Read every page or trace, and describe the dataset", Args: oneDataset}
 	data := addDataFlags(cmd)

@@ -38,6 +38,7 @@ func newRootCommand() *cobra.Command {
 		newPoolCommand(),
 		newSimulateCommand(),
 		newTestbedCommand(),
+		newTuneCommand(),
 	)
 	return root
 }

@@ -12,9 +12,10 @@ type sample struct{ row, class, weight uint32 }
 // grower builds one tree.
 type grower struct {
 	tree
-	data   *table
-	random *rand.Rand
-	gains  []float64
+	data       *table
+	random     *rand.Rand
+	gains      []float64
+	leastSplit int64
 
 	features    []int    // in the order last drawn
 	total, left []int64  // weight by class: in the node, and left of a cut
@@ -40,7 +41,7 @@ func grow(data *table, s Settings, random *rand.Rand) (tree, []float64) {
 		}
 	}
 	g := grower{
-		tree: tree{nodes: make([]node, 1)}, data: data, random: random,
+		tree: tree{nodes: make([]node, 1)}, data: data, random: random, leastSplit: int64(s.LeastSplit),
 		gains: make([]float64, len(data.bins)), features: random.Perm(len(data.bins)),
 		total: make([]int64, s.Classes), left: make([]int64, s.Classes),
 		keys: make([]uint64, len(samples)), spare: make([]uint64, len(samples)),
@@ -56,7 +57,7 @@ func grow(data *table, s Settings, random *rand.Rand) (tree, []float64) {
 func (g *grower) fill(at int, samples []sample, depth int) {
 	weight, squares := g.tally(samples)
 	var best split
-	if len(g.present) > 1 && depth > 0 {
+	if len(g.present) > 1 && depth > 0 && weight >= g.leastSplit {
 		best = g.bestSplit(samples, weight, squares)
 	}
 	if best.purity == 0 {

@@ -28,6 +28,8 @@ type Settings struct {
 	Trees   int
 	Depth   int // 0 grows every tree until its leaves are pure
 	Seed    uint64
+	// LeastSplit is the fewest rows that a node must hold to be split.
+	LeastSplit int
 }
 
 // table is the training data, with each value replaced by its bin.

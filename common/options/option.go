@@ -15,6 +15,9 @@ type Option struct {
 	Allowed string // the values it takes, in words
 	// Choices lists the values of a Choice or Preset.
 	Choices []string
+	// Low and High bound a number, which is Whole for an Int.
+	Low, High float64
+	Whole     bool
 
 	// canonical returns the one spelling of a value, or false to refuse it.
 	canonical func(string) (string, bool)
@@ -25,7 +28,7 @@ type Option struct {
 // Int describes a whole number from low to high.
 func Int(name string, def, low, high int, help string) Option {
 	return Option{
-		Name: name, Default: strconv.Itoa(def), Help: help,
+		Name: name, Default: strconv.Itoa(def), Help: help, Low: float64(low), High: float64(high), Whole: true,
 		Allowed: fmt.Sprintf("a whole number from %d to %d", low, high),
 		canonical: func(text string) (string, bool) {
 			n, err := strconv.Atoi(text)
@@ -37,7 +40,7 @@ func Int(name string, def, low, high int, help string) Option {
 // Float describes a number from low to high.
 func Float(name string, def, low, high float64, help string) Option {
 	return Option{
-		Name: name, Default: formatFloat(def), Help: help,
+		Name: name, Default: formatFloat(def), Help: help, Low: low, High: high,
 		Allowed: fmt.Sprintf("a number from %s to %s", formatFloat(low), formatFloat(high)),
 		canonical: func(text string) (string, bool) {
 			x, err := strconv.ParseFloat(text, 64)

@@ -6,6 +6,7 @@ import (
 	"context"
 	"io"
 
+	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 )
 
@@ -15,6 +16,9 @@ type Traces struct {
 	// Load is safe for concurrent use, and gives the same cells every time. No
 	// cell is marked as a dummy.
 	Load func(i int) (trace.Trace, error)
+	// Decisions, if set, returns those that the defense recorded, if any. An
+	// observer could work them out from the cells.
+	Decisions func(i int) []scheduler.Decision
 }
 
 // Training is the attacker's labelled data.

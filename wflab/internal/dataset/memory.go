@@ -73,3 +73,29 @@ func (s *Set) add(site, visit int, get func() trace.Trace) {
 	s.Entries = append(s.Entries, Entry{Name: name, Site: site, Visit: visit})
 	s.loaders = append(s.loaders, func() (recording, error) { return recording{cells: get(), untimed: !s.Timed}, nil })
 }
+
+// Keep returns the set with only some of its sites, and how many those are. It
+// has no unmonitored visits, and lasts as long as s is open.
+func (s *Set) Keep(wanted func(site int) bool) (*Set, int) {
+	kept := &Set{Timed: s.Timed, path: s.path}
+	if s.Pages != nil {
+		kept.Pages = new(page.Set)
+		for i, site := range s.Pages.Sites {
+			if wanted(i) {
+				kept.Pages.Sites = append(kept.Pages.Sites, site)
+			}
+		}
+		return kept, len(kept.Pages.Sites)
+	}
+	for i, e := range s.Entries {
+		if e.Site == Unmonitored || !wanted(e.Site) {
+			continue
+		}
+		if i == 0 || s.Entries[i-1].Site != e.Site {
+			kept.Sites = append(kept.Sites, s.Sites[e.Site])
+		}
+		e.Site = len(kept.Sites) - 1
+		kept.Entries, kept.loaders = append(kept.Entries, e), append(kept.loaders, s.loaders[i])
+	}
+	return kept, len(kept.Sites)
+}

@@ -93,6 +93,11 @@ func (r *run) trials(ctx context.Context, store *spool.Spool, sub *subject, v re
 		if v.Loaded < 100 && a.Name() == earlyStageAttack {
 			t.train = whole
 		}
+		if isTranscript(a) && r.plan.TrainUndefended {
+			t.test = withoutDecisions(test)
+		} else if isTranscript(a) && v.Loaded == 100 && v.Recovery == "" {
+			t.train = slices.Concat(train, sub.transcripts)
+		}
 		sub.row.Scores = append(sub.row.Scores, results.Score{Attack: a.Name(), Variant: v})
 		trials = append(trials, t)
 	}

@@ -70,6 +70,25 @@ func (d Data) Defend(sim *simulator.Simulator, e dataset.Entry, suffix string, o
 	return defended, stats, err
 }
 
+// Simulate is Defend for the set's entry i, without the cost of its control.
+func (d Data) Simulate(sim *simulator.Simulator, i int) (trace.Trace, simulator.Stats, error) {
+	return d.simulate(sim, i, "")
+}
+
+// simulate draws a page anew for each suffix.
+func (d Data) simulate(sim *simulator.Simulator, i int, suffix string) (trace.Trace, simulator.Stats, error) {
+	e := d.Set.Entries[i]
+	if load, isPage := d.Loads[e.Name]; isPage {
+		load.Name += suffix
+		return sim.Load(load)
+	}
+	original, err := d.Set.Load(i)
+	if err != nil {
+		return nil, simulator.Stats{}, err
+	}
+	return d.Defend(sim, e, suffix, original)
+}
+
 // LoadsOf returns the loads behind entries of a set of pages.
 func (d Data) LoadsOf(entries []dataset.Entry) (loads []page.Load) {
 	for _, e := range entries {

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
@@ -22,6 +23,8 @@ type subject struct {
 	row    results.Row
 	copies []spool.Batch // of the training visits
 	test   spool.Batch
+	// transcripts are further copies, which hold only the decisions.
+	transcripts spool.Batch
 }
 
 // source produces a subject, with its cost, and keeps its traces in store.
@@ -32,7 +35,7 @@ func (r *run) visits() []visit { return slices.Concat(r.split.train, r.split.tes
 
 func (r *run) newSubject(row results.Row, all spool.Batch) *subject {
 	n := len(r.split.train)
-	return &subject{row, []spool.Batch{all[:n]}, all[n:]}
+	return &subject{row: row, copies: []spool.Batch{all[:n]}, test: all[n:]}
 }
 
 func (r *run) control(ctx context.Context, _ *spool.Spool) (*subject, error) {
@@ -90,10 +93,11 @@ func (r *run) simulate(ctx context.Context, store *spool.Spool, s setting) (_ *s
 		mu    sync.Mutex
 		total simulator.Stats
 	)
-	costs := newCosts(len(visits))
+	costs, decisions := newCosts(len(visits)), make([][]scheduler.Decision, len(visits))
 	all, err := store.Map(ctx, originals(visits), func(i int, t trace.Trace) (trace.Trace, error) {
 		defended, stats, err := defend(visits[i], "", t)
 		costs.set(i, &stats)
+		decisions[i] = stats.Transcript
 		mu.Lock()
 		defer mu.Unlock()
 		total.Add(&stats)
@@ -102,6 +106,7 @@ func (r *run) simulate(ctx context.Context, store *spool.Spool, s setting) (_ *s
 	if err != nil {
 		return nil, err
 	}
+	all.SetDecisions(decisions)
 	row.Cost = costs.estimate()
 	row.Cost.Delay = &results.Delay{Mean: total.Delay.Mean().Seconds(), P95: total.Delay.Quantile(0.95).Seconds()}
 	if r.data.Loads != nil {
@@ -114,15 +119,17 @@ func (r *run) simulate(ctx context.Context, store *spool.Spool, s setting) (_ *s
 	for n := 1; n < copies; n++ {
 		// No visit's name holds a NUL, so a copy shares its randomness with none.
 		another, err := store.Map(ctx, originals(r.split.train), func(i int, t trace.Trace) (trace.Trace, error) {
-			defended, _, err := defend(visits[i], fmt.Sprintf("\x00%d", n), t)
+			defended, stats, err := defend(visits[i], fmt.Sprintf("\x00%d", n), t)
+			decisions[i] = stats.Transcript
 			return defended, err
 		})
 		if err != nil {
 			return nil, err
 		}
+		another.SetDecisions(decisions)
 		sub.copies = append(sub.copies, another)
 	}
-	return sub, nil
+	return sub, r.addTranscripts(ctx, sim, sub)
 }
 
 // costs holds the terms of the overheads, by visit.

@@ -56,6 +56,9 @@ func marked(text string, s results.Score) string {
 // setting says in a sentence or two how a run was measured.
 func setting(run results.Run) string {
 	p, s := run.Protocol, run.Split
+	if s.Train == 0 { // a search's trials, which its About describes
+		return fmt.Sprintf("Seed %d. Chance is %s%%; intervals are 95%%.", p.Seed, percent(s.Chance))
+	}
 	if len(run.Attacks) == 0 {
 		return fmt.Sprintf("Sites: %d. Loads: %d; %d dropped for having under %d cells.%s Seed %d; intervals are 95%%.",
 			s.Sites, s.Train+s.Test, s.Dropped, p.MinCells, simulated(run), p.Seed)

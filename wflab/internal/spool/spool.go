@@ -8,10 +8,12 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"os"
 	"sync/atomic"
 	"time"
 
+	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
@@ -45,7 +47,10 @@ func (s *Spool) Close() error {
 
 // Record is a stored trace.
 type Record struct {
-	Cells  int
+	Cells int
+	// Decisions are the defense's, and stay in memory. A record may hold only those.
+	Decisions []scheduler.Decision
+
 	file   *os.File
 	offset int64
 	size   int
@@ -73,7 +78,7 @@ func (s *Spool) Put(t trace.Trace) (Record, error) {
 	}
 	offset := s.end.Add(int64(len(data))) - int64(len(data))
 	_, err := s.file.WriteAt(data, offset)
-	return Record{len(t), s.file, offset, len(data), sha256.Sum256(data)}, err
+	return Record{Cells: len(t), file: s.file, offset: offset, size: len(data), sum: sha256.Sum256(data)}, err
 }
 
 // Load reads the trace back, with its dummy marks.
@@ -112,11 +117,20 @@ func (s *Spool) Map(ctx context.Context, from Batch, fn func(i int, t trace.Trac
 	})
 }
 
+// SetDecisions gives each record those at its own index.
+func (b Batch) SetDecisions(decisions [][]scheduler.Decision) {
+	for i := range b {
+		b[i].Decisions = decisions[i]
+	}
+}
+
 // Digest names the batch by its content.
 func (b Batch) Digest() string {
 	h := sha256.New()
 	for _, r := range b {
-		h.Write(r.sum[:])
+		if h.Write(r.sum[:]); r.file == nil {
+			fmt.Fprint(h, r.Decisions)
+		}
 	}
 	return hex.EncodeToString(h.Sum(nil))
 }
@@ -124,7 +138,7 @@ func (b Batch) Digest() string {
 // Observed is the batch as an observer has it: without dummy marks, and with
 // times counted from the first cell seen.
 func (b Batch) Observed() attack.Traces {
-	return attack.Traces{Count: len(b), Load: func(i int) (trace.Trace, error) {
+	return attack.Traces{Count: len(b), Decisions: func(i int) []scheduler.Decision { return b[i].Decisions }, Load: func(i int) (trace.Trace, error) {
 		t, err := b[i].Load()
 		for j := len(t) - 1; j >= 0; j-- {
 			t[j] = trace.Cell{Time: t[j].Time - t[0].Time, Dir: t[j].Dir}
