@@ -135,6 +135,10 @@ func (f *reportFlags) write(cmd *cobra.Command, args []string, dir string, plan 
 		if p.Link == nil || p.Defense() == "null" {
 			continue
 		}
+		if p.Retuned {
+			notes = append(notes, p.Defense()+" has no simulated row: its defaults have changed since it was recorded.")
+			continue
+		}
 		simulated := plan
 		simulated.Defenses = []string{p.Spec}
 		if err := lab.Check(simulated); err != nil { // its pool may be gone

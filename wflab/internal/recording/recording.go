@@ -59,7 +59,16 @@ type Setup struct {
 type settings struct {
 	Version int    `json:"version"`
 	Spec    string `json:"spec"`
+	Tuning  int    `json:"tuning,omitempty"`
 	Setup
+}
+
+// tuningOf counts the releases that have changed what a spec does.
+func tuningOf(spec string) int {
+	if words := strings.Fields(spec); slices.Index(words, "chameleon") == 0 && !slices.Contains(words, "preset=paper") {
+		return 1
+	}
+	return 0
 }
 
 // Visit is what a trace does not show.
@@ -79,7 +88,9 @@ type Visit struct {
 type Part struct {
 	Spec string
 	Setup
-	dir string
+	// Retuned says that Spec now stands for other settings than were recorded.
+	Retuned bool
+	dir     string
 }
 
 // Name names a visit's files.
@@ -98,13 +109,16 @@ func Open(dir, spec string, setup Setup) (*Part, error) {
 		if !reflect.DeepEqual(other.Setup, setup) || other.dir == p.dir && other.Spec != spec {
 			return nil, other.errOtherSettings()
 		}
+		if other.dir == p.dir && other.Retuned {
+			return nil, fmt.Errorf("%s was recorded when %s had other defaults: leave that defense out, or choose another folder", other.settingsPath(), defense)
+		}
 	}
 	for _, folder := range []string{"traces", "visits"} {
 		if err := os.MkdirAll(filepath.Join(p.dir, folder), 0o750); err != nil {
 			return nil, err
 		}
 	}
-	return p, writeJSON(p.settingsPath(), settings{version, spec, setup})
+	return p, writeJSON(p.settingsPath(), settings{version, spec, tuningOf(spec), setup})
 }
 
 // List returns the parts in dir, by name.
@@ -124,7 +138,7 @@ func List(dir string) (parts []*Part, err error) {
 		} else if err != nil {
 			return nil, err
 		}
-		p.Spec, p.Setup = s.Spec, s.Setup
+		p.Spec, p.Setup, p.Retuned = s.Spec, s.Setup, s.Tuning != tuningOf(s.Spec)
 		parts = append(parts, p)
 	}
 	return parts, nil

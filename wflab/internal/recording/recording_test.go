@@ -50,3 +50,26 @@ func TestARecordingResumesAndIsADataset(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestVisitsUnderOldDefaultsAreKeptApart(t *testing.T) {
+	for spec, retuned := range map[string]bool{"chameleon": true, "chameleon preset=paper": false, "front": false} {
+		dir, setup := t.TempDir(), Setup{Workload: Replay}
+		part, err := Open(dir, spec, setup)
+		if _, again := Open(dir, spec, setup); err != nil || again != nil {
+			t.Fatal(err, again)
+		}
+		// As the first release wrote it.
+		if err := os.WriteFile(part.settingsPath(), []byte(`{"version": 1, "spec": "`+spec+`", "workload": "replay"}`), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if parts, err := List(dir); err != nil || len(parts) != 1 || parts[0].Retuned != retuned {
+			t.Errorf("%s: %+v, %v", spec, parts, err)
+		}
+		if _, err := Open(dir, spec, setup); (err != nil) != retuned {
+			t.Errorf("resuming %s: %v", spec, err)
+		}
+		if _, err := Open(dir, "null", setup); err != nil {
+			t.Errorf("adding to %s: %v", spec, err)
+		}
+	}
+}
