@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/egress"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/relay"
 )
 
@@ -74,10 +75,10 @@ func (p *proxy) serve(ctx context.Context, name string, accepted net.Conn, admit
 	defer counts.Open.Add(-1)
 	peer := tunnel.RemoteAddr()
 	p.log.Infof("%s(%s): new connection", name, peer)
-	err := relay.Run(tor, tunnel)
+	err := relay.Run(p.limitIfRemote(tor), tunnel)
 	if panicked, ok := errors.AsType[*relay.PanicError](err); ok {
 		p.reportPanic(name, panicked)
-	} else if err != nil {
+	} else if err != nil && !errors.Is(err, egress.ErrBudget) {
 		p.log.Warnf("%s(%s): closed connection: %v", name, peer, err)
 	} else {
 		p.log.Infof("%s(%s): closed connection", name, peer)

@@ -23,6 +23,8 @@ type config struct {
 	traceLog       bool
 	maxHandshakes  int
 	maxConnections int
+	maxRate        int64 // bytes a second, or 0
+	maxPerDay      int64 // bytes, or 0
 	metrics        netip.AddrPort
 	standalone
 }
@@ -40,6 +42,8 @@ func (c *config) flags() *flag.FlagSet {
 		"record every frame in NAME"+traceFileSuffix+" in the state directory; for experiments only")
 	set.IntVar(&c.maxHandshakes, "maxHandshakes", 1024, "most handshakes in progress; one more displaces the oldest")
 	set.IntVar(&c.maxConnections, "maxConnections", 10000, "most open connections; one more is closed")
+	set.Func("maxRate", "send at most `MBITS` megabits a second, padding included (default no limit)", limitFlag(&c.maxRate, "megabits a second", 1e6/8))
+	set.Func("maxPerDay", "send at most `GB` gigabytes in a day, from midnight UTC (default no limit)", limitFlag(&c.maxPerDay, "gigabytes", 1e9))
 	set.Func("metrics", "serve Prometheus metrics on this loopback `address`, such as 127.0.0.1:9052", func(text string) (err error) {
 		c.metrics, err = metrics.ParseAddress(text)
 		return err
@@ -74,6 +78,9 @@ func parseFlags(arguments []string) (config, error) {
 		if word := set.Arg(0); strings.EqualFold(word, "false") || word == "0" {
 			return c, fmt.Errorf("stray word %q: write -flag=%s", word, word)
 		}
+		if err := checkNoUnit(arguments[:len(arguments)-set.NArg()], set.Arg(0)); err != nil {
+			return c, err
+		}
 		stray = stray || set.NArg() > 0
 		arguments = set.Args()[min(1, set.NArg()):]
 	}
@@ -97,7 +104,7 @@ On a bridge:
   BridgeRelay 1
   ORPort 9001
   ExtORPort auto
-  ServerTransportPlugin chameleon,obfs4 exec /path/to/obfs4proxy [flags]
+  ServerTransportPlugin chameleon,obfs4 exec /path/to/obfs4proxy -maxRate 50 -maxPerDay 30
   ServerTransportListenAddr chameleon 0.0.0.0:8443
 
 The bridge then writes the line for its clients to

@@ -12,6 +12,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/admit"
 	"github.com/chameleon-pt/chameleon/common/replay"
+	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/egress"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/logs"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/metrics"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/tracelog"
@@ -30,6 +31,8 @@ type proxy struct {
 	log      *logs.Logger
 	gate     *admit.Gate
 	totals   *metrics.Set
+	budget   *egress.Budget
+	limits   *egress.Limits
 	replays  *replay.Filter // nil on a client
 
 	// accepting ends when the proxy stops taking connections. That closes the
@@ -52,6 +55,7 @@ func newProxy(cfg config) *proxy {
 	if cfg.withoutTor() {
 		p.log = logs.New(tellTerminal)
 	}
+	p.setBudget(egress.Unlimited())
 	p.accepting, p.stopAccepting = context.WithCancel(context.Background())
 	return p
 }
@@ -78,6 +82,9 @@ func (p *proxy) openState() (err error) {
 		return envError(fmt.Errorf("cannot make the state directory: %w", err))
 	}
 	p.startLogsAndMetrics()
+	if err := p.openBudget(); err != nil {
+		return envError(err)
+	}
 	return nil
 }
 
@@ -141,6 +148,7 @@ func (p *proxy) listen(name string, listener net.Listener, open openFunc) {
 
 func (p *proxy) close() {
 	p.stopAccepting()
+	p.budget.Close()
 	for _, trace := range p.traces {
 		trace.Close()
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/chameleon-pt/chameleon/common/bridgeline"
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/replay"
+	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/egress"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/tracelog"
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/transports/base"
@@ -96,7 +97,11 @@ type serverSide struct {
 
 func (s serverSide) open(ctx context.Context, accepted net.Conn, admit func() bool) (tor, tunnel net.Conn, ok bool) {
 	peer := accepted.RemoteAddr().String()
+	accepted = s.limitClient(accepted)
 	tunnel, err := s.server.Accept(ctx, accepted)
+	if errors.Is(err, egress.ErrBudget) {
+		return nil, nil, false // the log has said so once
+	}
 	if err != nil {
 		// Anyone can fail a handshake, so that stays out of tor's log.
 		s.log.Warnf("%s(%s): handshake failed: %v", s.name, peer, err)

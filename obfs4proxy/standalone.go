@@ -40,6 +40,8 @@ func (c config) checkStandalone() error {
 		return errors.New("-state is missing: the folder that keeps the server's identity")
 	case s.state == "" && (c.enableLogging || c.traceLog):
 		return errors.New("-state is missing: the folder for the logs")
+	case s.state == "" && c.maxPerDay > 0:
+		return errors.New("-state is missing: the folder that keeps the count for -maxPerDay")
 	}
 	return nil
 }
@@ -55,6 +57,9 @@ func (p *proxy) startStandalone() error {
 		}
 	}
 	p.startLogsAndMetrics()
+	if err := p.openBudget(); err != nil {
+		return err
+	}
 	if p.cfg.server != "" {
 		return p.startStandaloneServer()
 	}
@@ -98,7 +103,7 @@ func (p *proxy) startStandaloneClient() error {
 	if err != nil {
 		return fmt.Errorf("-client: %w", err)
 	}
-	side, err := p.newClientSide(line.Transport, upstream.Dialer{}.DialContext)
+	side, err := p.newClientSide(line.Transport, p.limits.Dialer(upstream.Dialer{}.DialContext))
 	if err != nil {
 		return err
 	}

@@ -21,12 +21,6 @@ const (
 	// tailSlack allows for the ends noticing quiet at different times.
 	tailSlack = 30 * time.Second
 
-	// A peer can keep a link busy with a byte now and then, so padding is also
-	// held to the traffic: each stream byte, either way, pays for paddingPerByte
-	// cells, and an end may be maxUnpaid cells ahead.
-	paddingPerByte = 8
-	maxUnpaid      = 1 << 19
-
 	maxSkips = 1 << 20 // in one Step
 )
 
@@ -69,7 +63,7 @@ type Endpoint struct {
 	lastTraffic time.Duration
 
 	tail, lastPadding time.Duration // padding since Stop, in time spent
-	unpaid            int           // padding cells
+	heldUntil         time.Duration // by the driver's clock: no cell leaves sooner
 }
 
 // NewEndpoint returns an idle endpoint at time 0.
@@ -85,7 +79,7 @@ func (e *Endpoint) Next() time.Duration {
 	if e.due == Never {
 		return Never
 	}
-	return e.due + e.link.stalled
+	return max(e.due+e.link.stalled, e.heldUntil)
 }
 
 // Watch has the machine's decisions reported. Their times are the driver's.
@@ -98,6 +92,7 @@ func (e *Endpoint) Err() error { return e.err }
 func (e *Endpoint) Queue(now time.Duration, bytes int) {
 	e.catchUp(now)
 	e.link.queued += bytes
+	e.link.debt.pay(bytes)
 	if e.observe(e.now, e.link.Role, bytes) || e.link.queued > loneBytes {
 		e.traffic = true
 		e.noteTraffic()
@@ -119,7 +114,7 @@ func (e *Endpoint) Receive(now time.Duration, cell Cell) error {
 	e.catchUp(now)
 	if cell.Kind.Real() {
 		e.observe(e.now, e.link.Role.Peer(), cell.Size)
-		e.pay(cell.Size)
+		e.link.debt.pay(cell.Size)
 	}
 	// The sender's word counts, since shaping has moved the cells apart.
 	if cell.Kind == Data {
@@ -135,11 +130,12 @@ func (e *Endpoint) Receive(now time.Duration, cell Cell) error {
 // Step returns the next cell that is due by now, if there is one. The machine
 // is told the slot's own time, so a late driver does not make it drift.
 func (e *Endpoint) Step(now time.Duration) (Cell, bool) {
-	for skips := 0; e.due <= now-e.link.stalled; skips++ {
+	for skips := 0; e.due <= now-e.link.stalled && e.heldUntil <= now; skips++ {
 		if skips == maxSkips {
 			e.err, e.due = ErrStuck, Never
 			break
 		}
+		e.Stall(e.heldUntil)
 		e.now = e.due
 		action := Carry // a lone cell on an idle link
 		switch {
@@ -152,6 +148,7 @@ func (e *Endpoint) Step(now time.Duration) (Cell, bool) {
 		}
 		cell, ok := e.take(action)
 		if ok {
+			e.heldUntil = e.link.Clock(e.now) + e.link.debt.spacing()
 			e.machine.Sent(e.now, cell.Kind)
 		}
 		e.reschedule()
@@ -166,6 +163,9 @@ func (e *Endpoint) Step(now time.Duration) (Cell, bool) {
 // where it was, so a slow link is not answered with a burst.
 func (e *Endpoint) Stall(now time.Duration) {
 	if e.due < now-e.link.stalled {
+		// The quiet window runs on through a pause of our own making, or holding a
+		// link down would only draw its padding out.
+		e.lastTraffic -= max(0, min(now, e.heldUntil)-e.link.Clock(e.due))
 		e.link.stalled = now - e.due
 	}
 }
@@ -215,7 +215,6 @@ func (e *Endpoint) take(action Action) (Cell, bool) {
 	case link.queued > 0:
 		cell := Cell{Kind: Lone, Size: min(link.queued, CellSize)}
 		link.queued -= cell.Size
-		e.pay(cell.Size)
 		if e.traffic {
 			cell.Kind, e.lastTraffic, e.traffic = Data, e.now, link.queued > 0
 		}
@@ -228,12 +227,10 @@ func (e *Endpoint) take(action Action) (Cell, bool) {
 	}
 }
 
-func (e *Endpoint) pay(bytes int) { e.unpaid = max(0, e.unpaid-bytes*paddingPerByte) }
-
 // mayPad charges a padding cell. In the tail, long pauses count as one second,
 // since a visit that the peer begins can reach us before its traffic does.
 func (e *Endpoint) mayPad() bool {
-	if e.unpaid++; e.unpaid > maxUnpaid {
+	if !e.link.debt.charge() {
 		e.err = ErrPaddingRatio
 	}
 	if !e.link.busy {

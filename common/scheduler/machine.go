@@ -135,6 +135,7 @@ type Link struct {
 	OldPeer bool
 
 	stalled time.Duration
+	debt    debt
 	watcher func(Decision)
 	queued  int  // bytes
 	ending  bool // an End cell waits behind them
@@ -154,6 +155,11 @@ func (l *Link) Backlog() int {
 
 // Busy is true from Start until Stop.
 func (l *Link) Busy() bool { return l.busy }
+
+// MostRate returns the cells a second to which the endpoint holds this end, while
+// its padding is far ahead of the traffic; otherwise infinity. Faster slots pause
+// the schedule.
+func (l *Link) MostRate() float64 { return 1 / l.debt.spacing().Seconds() }
 
 // Clock turns the machine's time, which stands still while the link is blocked,
 // into the time that has really passed.

@@ -24,7 +24,7 @@ type bridge struct {
 	tiers    []tier
 	ladder   ladder
 	download stream
-	upload   float64 // the rate that the client last asked for
+	upload   claim
 	prober   prober
 	gate     gate
 
@@ -118,6 +118,7 @@ func (b *bridge) Sent(now time.Duration, kind scheduler.Kind) {
 func (b *bridge) Received(now time.Duration, cell scheduler.Cell) error {
 	b.prober.received++
 	b.download.received(cell.Kind)
+	b.upload.received(cell.Size)
 	b.observe(now, trace.Up, cell.Kind)
 	if cell.Kind != scheduler.Control {
 		return nil
@@ -128,7 +129,7 @@ func (b *bridge) Received(now time.Duration, cell scheduler.Cell) error {
 	}
 	rate, err := parseUpload(cell.Message)
 	rate = min(rate, mostStreamRate)
-	b.upload, b.hurried = rate, b.hurried || rate != b.upload && b.rungs.tiers > 0
+	b.upload.rate, b.hurried = rate, b.hurried || rate != b.upload.rate && b.rungs.tiers > 0
 	return err
 }
 
@@ -161,7 +162,7 @@ func (b *bridge) selectFirst(now time.Duration) {
 		return
 	}
 	if b.listening = false; now >= b.resumeUntil {
-		b.began, b.upload = b.link.Clock(now), 0
+		b.began, b.upload.rate = b.link.Clock(now), 0
 		b.ladder.reset(now)
 		b.download.reset(now)
 	}
@@ -174,12 +175,14 @@ func (b *bridge) selectFirst(now time.Duration) {
 func (b *bridge) announce(now time.Duration, pick func(*candidates) *target, from int) {
 	var down, up float64 // without tiers, each target keeps its own
 	var stands time.Duration
+	upload := b.upload.grant(now, b.playing())
 	if b.rungs.tiers > 0 {
 		down, stands = b.ladder.choose(now, b.link.Backlog(), b.link.Rand)
 		top := b.rungs.rate(b.rungs.tiers - 1)
 		down = max(down, min(b.download.rate, top))
-		up = max(b.upRate+b.upShare*down, min(b.upload, top))
+		up = max(b.upRate+b.upShare*down, min(upload, top))
 		down = max(down, b.upShare*up) // for an upload's SENDMEs
+		down = min(down, b.link.MostRate())
 	}
 	var next play
 	if b.smooth > 0 && down > 0 && !b.link.OldPeer {
@@ -187,7 +190,7 @@ func (b *bridge) announce(now time.Duration, pick func(*candidates) *target, fro
 		down, up = b.prober.limit(clock, min(down, mostStreamRate), min(up, mostStreamRate))
 		next = play{target: pick(b.tiers[b.rungs.tierFor(down)].candidates), size: b.sizeFor(down, up, stands), probe: b.prober.launch(clock)}
 	} else {
-		next = b.paced(pick, down, from)
+		next = b.paced(pick, down, upload, from)
 	}
 	if rates := [2]float64{down, up}; rates != b.announced || !b.playing() {
 		b.decide(b.link, now, down, up)
@@ -210,10 +213,10 @@ func (b *bridge) sizeFor(down, up float64, stands time.Duration) size {
 }
 
 // paced plays a target in its own shape. Only a mirrored one has room for an upload.
-func (b *bridge) paced(pick func(*candidates) *target, rate float64, from int) play {
-	next := play{mirrored: b.upload > 0 && b.rungs.tiers > 0 && b.download.rate == 0}
+func (b *bridge) paced(pick func(*candidates) *target, rate, upload float64, from int) play {
+	next := play{mirrored: upload > 0 && b.rungs.tiers > 0 && b.download.rate == 0}
 	if next.mirrored {
-		rate = min(b.upload, b.rungs.rate(b.rungs.tiers-1))
+		rate = min(upload, b.rungs.rate(b.rungs.tiers-1))
 	}
 	next.target = pick(b.tiers[b.rungs.tierFor(rate)].candidates)
 	next.pace = pace(next.target, rate)

@@ -45,6 +45,13 @@ type Conn interface {
 	CloseWrite() error
 }
 
+// Throttled is an underlying connection whose writes wait for their share of a
+// rate. A transport that pads then commits to few dummies at a time.
+type Throttled interface {
+	// Share returns the bytes a second that a writer can expect now.
+	Share() float64
+}
+
 // DialFunc opens the underlying connection, as net.Dialer.DialContext does.
 type DialFunc func(ctx context.Context, network, address string) (net.Conn, error)
 
@@ -52,7 +59,7 @@ type DialFunc func(ctx context.Context, network, address string) (net.Conn, erro
 type Host struct {
 	// StateDir holds identities and cached files. A client may leave it empty.
 	StateDir string
-	// Replays must be the same for all servers of a process: they share an
+	// Replays must be the same for all servers of a process: most share an
 	// identity, so a handshake seen on one port could be replayed to another.
 	Replays *replay.Filter
 	// BiasedLengths is obfs4proxy's -obfs4-distBias.

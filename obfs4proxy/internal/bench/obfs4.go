@@ -29,7 +29,7 @@ func (b *bench) obfs4(ctx context.Context) (err error) {
 		if c.bridge, err = b.launchBridge(ctx, program, "obfs4", answer); err != nil {
 			return err
 		}
-		if c.client, err = b.launch(ctx, program, "TOR_PT_CLIENT_TRANSPORTS=obfs4"); err != nil {
+		if c.client, err = b.launch(ctx, program, nil, "TOR_PT_CLIENT_TRANSPORTS=obfs4"); err != nil {
 			return err
 		}
 	}

@@ -26,12 +26,12 @@ type process struct {
 	methods map[string][]string // the words after the name, on each method line
 }
 
-func (b *bench) launch(ctx context.Context, program string, env ...string) (*process, error) {
+func (b *bench) launch(ctx context.Context, program string, flags []string, env ...string) (*process, error) {
 	state, err := os.MkdirTemp(b.dir, "state")
 	if err != nil {
 		return nil, err
 	}
-	cmd := exec.CommandContext(ctx, program)
+	cmd := exec.CommandContext(ctx, program, flags...)
 	cmd.Env = append(env, "TOR_PT_MANAGED_TRANSPORT_VER=1", "TOR_PT_EXIT_ON_STDIN_CLOSE=1", "TOR_PT_STATE_LOCATION="+state)
 	cmd.Stderr = os.Stderr
 	if _, err := cmd.StdinPipe(); err != nil {
@@ -66,7 +66,7 @@ func (b *bench) launch(ctx context.Context, program string, env ...string) (*pro
 }
 
 // launchBridge starts a bridge whose ORPort is handle.
-func (b *bench) launchBridge(ctx context.Context, program, names string, handle func(net.Conn)) (*process, error) {
+func (b *bench) launchBridge(ctx context.Context, program, names string, handle func(net.Conn), flags ...string) (*process, error) {
 	orPort, err := listen(ctx)
 	if err != nil {
 		return nil, err
@@ -84,7 +84,7 @@ func (b *bench) launchBridge(ctx context.Context, program, names string, handle 
 		}
 	}()
 	binds := strings.ReplaceAll(names, ",", "-127.0.0.1:0,") + "-127.0.0.1:0"
-	return b.launch(ctx, program, "TOR_PT_SERVER_TRANSPORTS="+names, "TOR_PT_SERVER_BINDADDR="+binds, "TOR_PT_ORPORT="+orPort.Addr().String())
+	return b.launch(ctx, program, flags, "TOR_PT_SERVER_TRANSPORTS="+names, "TOR_PT_SERVER_BINDADDR="+binds, "TOR_PT_ORPORT="+orPort.Addr().String())
 }
 
 func listen(ctx context.Context) (net.Listener, error) {

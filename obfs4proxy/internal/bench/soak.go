@@ -33,7 +33,7 @@ func (b *bench) soak(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	client, err := b.launch(ctx, b.proxy, "TOR_PT_CLIENT_TRANSPORTS="+soakTransports)
+	client, err := b.launch(ctx, b.proxy, nil, "TOR_PT_CLIENT_TRANSPORTS="+soakTransports)
 	if err != nil {
 		return err
 	}

@@ -52,9 +52,8 @@ type Set struct {
 }
 
 type series struct {
-	exact *atomic.Int64
-	bin   int64
-	shown atomic.Int64
+	binned func() int64
+	shown  atomic.Int64
 }
 
 // NewSet returns a set with no transports.
@@ -92,18 +91,43 @@ func (s *Set) For(transport string) *Counts {
 	return c
 }
 
+// ShowDay adds the day's count, and its budget unless that is 0. A spent budget
+// shows in full, as every client can see it.
+func (s *Set) ShowDay(budget int64, sent func() int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	gauge := func(name, help string, value func() float64) {
+		s.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Namespace: "chameleon", Name: name, Help: help}, value))
+	}
+	if budget > 0 {
+		gauge("day_budget_bytes", "The limit that -maxPerDay sets.", func() float64 { return float64(budget) })
+	}
+	gauge("day_sent_bytes", "Bytes sent to the network since midnight UTC.", s.delay(func() int64 {
+		exact := sent()
+		if budget > 0 && exact >= budget {
+			return budget
+		}
+		return exact / byteBin * byteBin
+	}))
+}
+
+// show rounds down, so that a first visit does not show as a whole bin.
 func (s *Set) show(exact *atomic.Int64, bin int64) func() float64 {
-	added := &series{exact: exact, bin: bin}
+	return s.delay(func() int64 { return exact.Load() / bin * bin })
+}
+
+func (s *Set) delay(binned func() int64) func() float64 {
+	added := &series{binned: binned}
+	added.shown.Store(binned())
 	s.series = append(s.series, added)
 	return func() float64 { return float64(added.shown.Load()) }
 }
 
-// publish rounds down, so that a first visit does not show as a whole bin.
 func (s *Set) publish() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, one := range s.series {
-		one.shown.Store(one.exact.Load() / one.bin * one.bin)
+		one.shown.Store(one.binned())
 	}
 }
 

@@ -33,14 +33,15 @@ type state struct {
 	IATMode    *int   `json:"iat-mode,omitempty"`
 }
 
-// loadStored never changes a file that exists.
+// loadStored never changes a file that exists. obfs4 and the defenses never take
+// each other's identity: an obfs4 line is often public, and padding is costly.
 func loadStored(dir, transport string) (*Identity, error) {
 	if dir == "" {
 		return nil, errors.New("a bridge needs a state directory, or the options node-id, private-key and drbg-seed")
 	}
-	own, other := shapedFile, obfs4File
+	own := shapedFile
 	if transport == "obfs4" {
-		own, other = other, own
+		own = obfs4File
 	}
 	preferred := []string{own}
 	if transport == "randomwt" {
@@ -51,7 +52,10 @@ func loadStored(dir, transport string) (*Identity, error) {
 		return id, err
 	}
 
-	if id, err = readFirst(dir, other, randomWTFile); errors.Is(err, fs.ErrNotExist) {
+	if own == shapedFile {
+		id, err = readFirst(dir, randomWTFile)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
 		id, err = generate()
 	}
 	if err != nil {

@@ -168,7 +168,7 @@ func (c *conn) mayHangUp() bool {
 
 func (c *conn) emit(due time.Duration, frameType byte, payload []byte, streamBytes int) {
 	if c.outbox == nil {
-		c.outbox = c.buffers.getOutbox(due)
+		c.outbox = c.buffers.getOutbox(due, roomOn(c.raw))
 	}
 	c.outbox.frames = seal(c.outbox.frames, c.encoder, frameType, payload)
 	c.account(true, streamBytes)

@@ -1,6 +1,11 @@
 package shaped
 
-import "time"
+import (
+	"net"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/transports/base"
+)
 
 // A defense may make hundreds of cells due at once, and they should not pause
 // its schedule. So an outbox that is fresh holds up to burstFrames. One that has
@@ -10,23 +15,40 @@ const (
 	freshFor    = 20 * time.Millisecond
 )
 
+// Under a rate limit an outbox holds only what leaves in throttledWait, since
+// real data cannot pass the dummies that are sealed.
+const (
+	throttledWait = 500 * time.Millisecond
+	leastFrames   = 4
+)
+
+// roomOn returns the most frames that the next outbox may hold.
+func roomOn(raw net.Conn) int {
+	throttled, ok := raw.(base.Throttled)
+	if !ok {
+		return burstFrames
+	}
+	return int(max(leastFrames, min(throttled.Share()*throttledWait.Seconds()/frameSize, burstFrames)))
+}
+
 // outbox holds the sealed frames that leave in the next write.
 type outbox struct {
 	frames []byte
 	due    time.Duration // of the first
+	room   int           // in frames
 }
 
 func (o *outbox) full(now time.Duration) bool {
 	count := len(o.frames) / frameSize
-	return count >= burstFrames || count >= batchFrames && now-o.due > freshFor
+	return count >= o.room || count >= batchFrames && now-o.due > freshFor
 }
 
-func (p *bufferPool) getOutbox(due time.Duration) *outbox {
+func (p *bufferPool) getOutbox(due time.Duration, room int) *outbox {
 	o, ok := p.outboxes.Get().(*outbox)
 	if !ok {
 		o = &outbox{frames: make([]byte, 0, batchFrames*frameSize)}
 	}
-	o.frames, o.due = o.frames[:0], due
+	o.frames, o.due, o.room = o.frames[:0], due, room
 	return o
 }
 
