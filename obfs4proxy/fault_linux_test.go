@@ -85,12 +85,12 @@ func TestKillWhileStateIsWritten(t *testing.T) {
 		t.Log("killed with", must(os.ReadDir(state)))
 
 		bridge := launchBridge(t, names, at)
-		_, cert := bridge.method("null")
-		if _, args := bridge.method("obfs4"); !strings.Contains(args, cert) {
-			t.Errorf("the transports have two identities")
-		}
-		if told := victim.output(); strings.Contains(told, "cert=") && !strings.Contains(told, cert) {
-			t.Errorf("a cert that tor was told is lost")
+		for name := range strings.SplitSeq(names, ",") {
+			_, args := bridge.method(name)
+			cert, _, _ := strings.Cut(args, ";")
+			if told := victim.output(); strings.Contains(told, "SMETHOD "+name) && !strings.Contains(told, cert) {
+				t.Errorf("the cert that tor was told for %s is lost", name)
+			}
 		}
 	}
 }

@@ -33,6 +33,7 @@ func TestStandaloneMistakes(t *testing.T) {
 		"-server null -listen a -target b": "-state is missing",
 		"-client l -listen a -target b":    "-target is for the server",
 		"-client l -listen a -traceLog":    "-state is missing",
+		"-client l -listen a -maxPerDay 1": "-state is missing",
 		"-server front w-min=2 -listen a":  "put quotes around",
 		"-metrics 0.0.0.0:9052":            "loopback",
 	} {
@@ -67,7 +68,7 @@ func TestMetricsAreServed(t *testing.T) {
 
 func TestEveryFlagIsDocumented(t *testing.T) {
 	manual := strings.ReplaceAll(string(must(os.ReadFile("../docs/man/chameleon-proxy.1"))), `\-`, "-")
-	pages := string(must(os.ReadFile("../docs/bridge.md"))) + string(must(os.ReadFile("../docs/operations.md")))
+	pages := string(must(os.ReadFile("../docs/bridge.md"))) + string(must(os.ReadFile("../docs/operations.md"))) + string(must(os.ReadFile("../docs/limits.md")))
 	new(config).flags().VisitAll(func(f *flag.Flag) {
 		if !strings.Contains(manual, " -"+f.Name) || !strings.Contains(pages, "`-"+f.Name) {
 			t.Errorf("-%s is missing from the man page or the docs", f.Name)

@@ -21,6 +21,9 @@ const (
 	// tailSlack allows for the ends noticing quiet at different times.
 	tailSlack = 30 * time.Second
 
+	// throttleGrace covers the cells that wait for their turn, and the peer's answer.
+	throttleGrace = 3 * time.Second
+
 	maxSkips = 1 << 20 // in one Step
 )
 
@@ -61,6 +64,7 @@ type Endpoint struct {
 	activity
 	traffic     bool // the backlog is traffic, not a lone cell
 	lastTraffic time.Duration
+	throttled   time.Duration // since then
 
 	tail, lastPadding time.Duration // padding since Stop, in time spent
 	heldUntil         time.Duration // by the driver's clock: no cell leaves sooner
@@ -170,13 +174,25 @@ func (e *Endpoint) Stall(now time.Duration) {
 	}
 }
 
+// Throttle is Stall for a link that waits for its share of a rate limit. The quiet
+// window waits with it only for throttleGrace, or a fast defense on a small share
+// would pad for minutes after a visit.
+func (e *Endpoint) Throttle(now time.Duration) {
+	e.Stall(min(now, e.heldUntil))
+	before := e.link.stalled
+	e.Stall(now)
+	pause := e.link.stalled - before
+	e.throttled += pause
+	e.lastTraffic -= max(0, min(pause, e.throttled-throttleGrace))
+}
+
 func (e *Endpoint) catchUp(now time.Duration) {
 	e.Stall(now)
 	e.now = max(e.now, now-e.link.stalled)
 }
 
 func (e *Endpoint) noteTraffic() {
-	e.lastTraffic = e.now
+	e.lastTraffic, e.throttled = e.now, 0
 	if !e.link.busy {
 		e.link.busy, e.tail = true, 0
 		e.machine.Start(e.now)
@@ -216,7 +232,8 @@ func (e *Endpoint) take(action Action) (Cell, bool) {
 		cell := Cell{Kind: Lone, Size: min(link.queued, CellSize)}
 		link.queued -= cell.Size
 		if e.traffic {
-			cell.Kind, e.lastTraffic, e.traffic = Data, e.now, link.queued > 0
+			cell.Kind, e.traffic = Data, link.queued > 0
+			e.lastTraffic, e.throttled = e.now, 0
 		}
 		return cell, true
 	case link.ending:

@@ -84,6 +84,43 @@ func TestStallPausesTheSchedule(t *testing.T) {
 	expect(t, e, time.Hour, "5000:data 5100:data 5200:dummy")
 }
 
+func TestAThrottledLinkStopsAfterItsGrace(t *testing.T) {
+	e, _ := newTicking(350*ms, ticker{period: 100 * ms, action: Fill})
+	e.Queue(0, 2*CellSize)
+	expect(t, e, 100*ms, "0:data 100:data")
+	e.Throttle(200*ms + throttleGrace)
+	expect(t, e, 3200*ms, "3200:dummy")
+	e.Throttle(3500 * ms) // counts for 200 ms of the quiet window
+	expect(t, e, time.Hour, "")
+}
+
+func TestAHeldLinkSlowsRealCellsAndDummiesAlike(t *testing.T) {
+	e, m := newTicking(time.Second, ticker{period: ms / 10, action: Fill})
+	e.Queue(0, 1000)
+	var now time.Duration
+	for ; m.link.MostRate() > 32; now = e.Next() {
+		if _, ok := e.Step(now); ok && now%(100*ms) < 40*ms {
+			_ = e.Receive(now, Cell{Kind: Data})
+		}
+	}
+	e.Queue(now, 10)
+	var kinds []Kind
+	for began, last := now, now-time.Second/32; e.Next() != Never; now = e.Next() {
+		if cell, ok := e.Step(now); ok {
+			if kinds = append(kinds, cell.Kind); now-last < time.Second/64 || now-began > 1100*ms {
+				t.Fatalf("cell %d left after %v, %v after the last", len(kinds), now-began, now-last)
+			}
+			last = now
+		}
+	}
+	if len(kinds) < 30 || !kinds[0].Real() || kinds[1] != Dummy {
+		t.Errorf("sent %v", kinds)
+	}
+	if e.Queue(time.Hour, steps*stepCells*bytesPerCell); m.link.MostRate() <= 1024 {
+		t.Errorf("a small page left it held to %g cells a second", m.link.MostRate())
+	}
+}
+
 func TestFaultsHaltTheEndpoint(t *testing.T) {
 	// drive has the peer send size bytes each second, and returns the padding.
 	drive := func(m ticker, size, seconds int) (padding int, err error) {
@@ -109,9 +146,9 @@ func TestFaultsHaltTheEndpoint(t *testing.T) {
 		want          error
 	}{
 		{"no end", ticker{period: 10 * ms, action: Fill, endless: true}, 0, 1000, 3300, ErrEndlessPadding},
-		{"a peer that trickles", ticker{period: 8 * ms, action: Fill}, 1, 6000, 570_000, ErrPaddingRatio},
-		{"a peer that sets a fast pace", ticker{period: 25 * time.Microsecond, action: Fill}, CellSize, 100, 620_000, ErrPaddingRatio},
-		{"no pause between slots", ticker{action: Fill}, 0, 1, maxUnpaid, ErrPaddingRatio},
+		{"a peer that trickles", ticker{period: 8 * ms, action: Fill}, 1, 6000, 136_000, ErrPaddingRatio},
+		{"a peer that sets a fast pace", ticker{period: 25 * time.Microsecond, action: Fill}, CellSize, 100, 86_000, nil},
+		{"no pause between slots", ticker{action: Fill}, 0, 100, freeCells + 2*1024, nil},
 		{"no progress", ticker{action: Skip}, 0, 1, 0, ErrStuck},
 		{"a slow but real stream", ticker{period: 8 * ms, action: Fill}, CellSize, 6000, 750_000, nil},
 	} {

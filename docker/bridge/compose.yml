@@ -13,9 +13,10 @@ services:
     command: [AssumeReachable, "1"]
     volumes:
       - keys:/var/lib/tor
+      # The default torrc sets -maxRate and -maxPerDay. Set them in your own too.
       - ${BRIDGE_TORRC:-../../configs/bridge.torrc}:/etc/tor/torrc:ro
     healthcheck: {test: [CMD, bash, -c, ": </dev/tcp/127.0.0.1/8443"], interval: 1m, start_period: 2m}
 
 volumes:
-  # The bridge's identity. Losing it ends every bridge line.
+  # The bridge's identity, and the day's count. Losing it ends every bridge line.
   keys:

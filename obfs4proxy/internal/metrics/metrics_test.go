@@ -55,6 +55,28 @@ func TestOneVisitDoesNotShow(t *testing.T) {
 	})
 }
 
+func TestTheDaysCountIsBinnedAndDelayed(t *testing.T) {
+	s, sent := NewSet("1"), int64(byteBin+5)
+	s.ShowDay(2e8, func() int64 { return sent })
+	want := func(line string) {
+		t.Helper()
+		if got := scrape(s, "localhost").Body.String(); !strings.Contains(got, "\n"+line+"\n") {
+			t.Errorf("no %s in:\n%s", line, got)
+		}
+	}
+	want("chameleon_day_budget_bytes 2e+08")
+	sent = 2e8
+	want("chameleon_day_sent_bytes 6.7108864e+07")
+	s.publish()
+	want("chameleon_day_sent_bytes 2e+08")
+
+	s = NewSet("1")
+	s.ShowDay(0, func() int64 { return 5 })
+	if want("chameleon_day_sent_bytes 0"); strings.Contains(scrape(s, "localhost").Body.String(), "budget") {
+		t.Error("a budget shows without a limit")
+	}
+}
+
 func TestLoopbackOnly(t *testing.T) {
 	for text, ok := range map[string]bool{
 		"127.0.0.1:9052": true, "[::1]:9052": true,

@@ -49,11 +49,11 @@ func certOf(t *testing.T, dir, transport string, args options.Args) string {
 	return id.Cert().String()
 }
 
-func TestAnyStateFileServesEveryTransport(t *testing.T) {
+func TestAStateFileServesOnlyItsOwnKind(t *testing.T) {
 	for _, name := range []string{obfs4File, shapedFile, randomWTFile} {
 		for _, transport := range []string{"obfs4", "front", "randomwt"} {
 			for _, text := range []string{knownState, "\ufeff" + withField("\"iat-mode\":2\r\n")} {
-				if got := certOf(t, dirWith(t, map[string]string{name: text}), transport, nil); got != knownCert {
+				if got := certOf(t, dirWith(t, map[string]string{name: text}), transport, nil); (got == knownCert) != ((name == obfs4File) == (transport == "obfs4")) {
 					t.Errorf("%s from %s: %s", transport, name, got)
 				}
 			}
@@ -71,11 +71,24 @@ func TestSeparateIdentitiesStaySeparate(t *testing.T) {
 	}
 }
 
-func TestNewBridgeHasOneLastingIdentity(t *testing.T) {
+func TestASharedIdentityStaysShared(t *testing.T) {
+	dir := dirWith(t, map[string]string{obfs4File: knownState, shapedFile: knownState})
+	for _, transport := range []string{"obfs4", "front", "randomwt"} {
+		if got := certOf(t, dir, transport, nil); got != knownCert {
+			t.Errorf("%s: %s", transport, got)
+		}
+	}
+}
+
+func TestNewBridgeHasTwoLastingIdentities(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "not", "yet")
 	first := certOf(t, dir, "front", options.Args{"w-min": "1"})
-	for _, transport := range []string{"obfs4", "randomwt", "front", "obfs4"} {
-		if certOf(t, dir, transport, nil) != first {
+	plain := certOf(t, dir, "obfs4", nil)
+	if plain == first {
+		t.Error("obfs4 has the cert of the defenses")
+	}
+	for transport, want := range map[string]string{"obfs4": plain, "randomwt": first, "front": first} {
+		if certOf(t, dir, transport, nil) != want {
 			t.Errorf("%s has another cert", transport)
 		}
 	}
@@ -102,10 +115,9 @@ func TestDamagedStateIsNamedAndKept(t *testing.T) {
 		strings.Replace(knownState, "03", "", 1): "private-key is not valid",
 		knownState + strings.Repeat(" ", 1<<16):  "64 KiB",
 	} {
-		dir := dirWith(t, map[string]string{obfs4File: text})
-		for _, transport := range []string{"obfs4", "front"} {
-			_, err := Load(dir, transport, nil)
-			if err == nil || !strings.Contains(err.Error(), obfs4File) || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "030303") {
+		for transport, name := range map[string]string{"obfs4": obfs4File, "front": shapedFile} {
+			_, err := Load(dirWith(t, map[string]string{name: text}), transport, nil)
+			if err == nil || !strings.Contains(err.Error(), name) || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "030303") {
 				t.Errorf("%s: %v, want %q", transport, err, want)
 			}
 		}

@@ -133,7 +133,11 @@ func (c *conn) advance(now time.Duration) {
 	queued := c.outgoing.length
 	for c.err == nil && !c.closeSent {
 		if c.outbox != nil && c.outbox.full(now) {
-			c.endpoint.Stall(now)
+			if c.outbox.throttled() {
+				c.endpoint.Throttle(now)
+			} else {
+				c.endpoint.Stall(now)
+			}
 			break
 		}
 		if c.mayHangUp() {

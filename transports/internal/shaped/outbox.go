@@ -38,6 +38,8 @@ type outbox struct {
 	room   int           // in frames
 }
 
+func (o *outbox) throttled() bool { return o.room < burstFrames }
+
 func (o *outbox) full(now time.Duration) bool {
 	count := len(o.frames) / frameSize
 	return count >= o.room || count >= batchFrames && now-o.due > freshFor
