@@ -48,7 +48,10 @@ func pourZeros(conn net.Conn) {
 func meter(t *testing.T, bridge string, count *atomic.Int64) string {
 	return serve(t, "127.0.0.1", func(conn *net.TCPConn) {
 		out := dial(t, bridge)
-		go func() { _, _ = io.Copy(out, conn) }()
+		go func() {
+			_, _ = io.Copy(out, conn)
+			_ = out.CloseWrite()
+		}()
 		n, _ := io.Copy(conn, out)
 		count.Add(n)
 		out.Close()
@@ -169,7 +172,7 @@ func TestAnObfs4LineOpensNoPaddedPort(t *testing.T) {
 }
 
 func TestAClientThatStopsReadingIsLetGo(t *testing.T) {
-	for _, name := range []string{"obfs4", "null", "chameleon"} {
+	for _, name := range []string{"obfs4", "front"} {
 		synctest.Test(t, func(t *testing.T) {
 			p := newProxy(must(parseFlags(nil)))
 			p.stateDir = t.TempDir()

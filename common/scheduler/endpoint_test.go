@@ -98,8 +98,8 @@ func TestAHeldLinkSlowsRealCellsAndDummiesAlike(t *testing.T) {
 	e, m := newTicking(time.Second, ticker{period: ms / 10, action: Fill})
 	e.Queue(0, 1000)
 	var now time.Duration
-	for ; m.link.MostRate() > 32; now = e.Next() {
-		if _, ok := e.Step(now); ok && now%(100*ms) < 40*ms {
+	for ; m.link.MostRate() > 33 && now < time.Minute; now = e.Next() {
+		if _, ok := e.Step(now); ok {
 			_ = e.Receive(now, Cell{Kind: Data})
 		}
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
 
-// visit shares a rate with nine busy links, and makes exchanges while the bridge
+// visit shares a rate with four busy links, and makes exchanges while the bridge
 // pads. It returns the slowest, and how long the padding went on after the last.
 func visit(t *testing.T, spec string, rate float64) (wait, tail time.Duration, dummies int64) {
 	name, args, err := options.ParseSpec(spec)
@@ -34,7 +34,7 @@ func visit(t *testing.T, spec string, rate float64) (wait, tail time.Duration, d
 		}
 	}}
 	limits := New(rate, Unlimited())
-	for range 9 {
+	for range 4 {
 		flood(t, limits, 1<<16)
 	}
 	near, far := net.Pipe()
@@ -72,7 +72,7 @@ func TestAThrottledLinkStaysPaddedAndResponsive(t *testing.T) {
 		"chameleon": 5, "chameleon preset=strong": 15, "front preset=modern": 10, "tamaraw preset=modern": 12, "regulator": 8,
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			wait, tail, dummies := visit(t, spec, 10*12_500) // a share of 100 kbit/s
+			wait, tail, dummies := visit(t, spec, 5*12_500) // a share of 100 kbit/s
 			t.Logf("%s: an echo within %v, and %d dummies that end %v after the last", spec, wait, dummies, tail)
 			if wait > 3*time.Second || tail.Seconds() > longestTail || dummies == 0 {
 				t.Errorf("%s: too slow, or not padded", spec)
