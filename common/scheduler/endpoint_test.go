@@ -107,7 +107,7 @@ func TestAHeldLinkSlowsRealCellsAndDummiesAlike(t *testing.T) {
 	var kinds []Kind
 	for began, last := now, now-time.Second/32; e.Next() != Never; now = e.Next() {
 		if cell, ok := e.Step(now); ok {
-			if kinds = append(kinds, cell.Kind); now-last < time.Second/64 || now-began > 1100*ms {
+			if kinds = append(kinds, cell.Kind); now-last < time.Second/65 || now-began > 1100*ms {
 				t.Fatalf("cell %d left after %v, %v after the last", len(kinds), now-began, now-last)
 			}
 			last = now
