@@ -130,7 +130,7 @@ func (p *honestPair) run(until time.Duration) {
 		for role, end := range p.ends {
 			for cell, ok := end.Step(p.now); ok; cell, ok = end.Step(p.now) {
 				cell.Message = slices.Clone(cell.Message)
-				p.flying = append(p.flying, flight{p.now + 25*time.Millisecond, scheduler.Role(role).Peer(), cell})
+				p.flying = append(p.flying, flight{p.now + 25*time.Millisecond, scheduler.Role(1 - role), cell})
 				p.cells++
 			}
 		}
