@@ -164,7 +164,7 @@ func TestOutboxHoldsABurstOnlyWhileFresh(t *testing.T) {
 		{burstFrames - 1, freshFor, false},
 		{burstFrames, 0, true},
 	} {
-		o := outbox{frames: make([]byte, c.frames*frameSize), due: time.Second}
+		o := outbox{room: burstFrames, frames: make([]byte, c.frames*frameSize), due: time.Second}
 		if got := o.full(time.Second + c.waited); got != c.full {
 			t.Errorf("%d frames after %v: full is %v", c.frames, c.waited, got)
 		}
