@@ -47,14 +47,22 @@ func (d Dialer) DialContext(ctx context.Context, network, address string) (net.C
 	if d.Proxy == nil {
 		return d.connect(ctx, network, target)
 	}
-	conn, err := d.connect(ctx, "tcp", d.Proxy.address)
+	conn, err := d.through(ctx, d.Proxy, target)
+	if err != nil && d.Proxy.undecoded != nil && ctx.Err() == nil {
+		conn, err = d.through(ctx, d.Proxy.undecoded, target)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s proxy: %w", d.Proxy.scheme, err)
 	}
-	if err := abortable.Run(ctx, conn, func() error { return d.Proxy.handshake(conn, target) }); err != nil {
-		return nil, fmt.Errorf("%s proxy: %w", d.Proxy.scheme, err)
-	}
 	return conn, nil
+}
+
+func (d Dialer) through(ctx context.Context, proxy *Proxy, target netip.AddrPort) (net.Conn, error) {
+	conn, err := d.connect(ctx, "tcp", proxy.address)
+	if err != nil {
+		return nil, err
+	}
+	return conn, abortable.Run(ctx, conn, func() error { return proxy.handshake(conn, target) })
 }
 
 func (d Dialer) connect(ctx context.Context, network string, to netip.AddrPort) (net.Conn, error) {

@@ -23,34 +23,56 @@ type Proxy struct {
 	scheme         string
 	address        netip.AddrPort
 	user, password string
+	// undecoded, if set, is tried when the proxy refuses these credentials.
+	undecoded *Proxy
 }
 
 // ParseProxy reads scheme://[user[:password]@]ip:port. Its errors never quote
 // the text, which may hold a password.
+//
+// pt-spec calls the text a URI, but tor pastes the credentials in as they are.
+// So any byte may stand in them, and where %41 could mean itself or A, both
+// readings are kept.
 func ParseProxy(text string) (*Proxy, error) {
-	u, err := url.Parse(text)
-	if err != nil || u.Host == "" || strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "" {
-		return nil, errors.New("it must be scheme://[user:password@]ip:port, with reserved characters percent-encoded")
+	scheme, rest, _ := strings.Cut(text, "://")
+	at := strings.LastIndex(rest, "@")
+	address, err := netip.ParseAddrPort(strings.TrimRight(rest[at+1:], "/"))
+	if err != nil || address.Port() == 0 {
+		return nil, errors.New("Socks5Proxy, Socks4Proxy or HTTPSProxy must come as scheme://[user:password@]ip:port")
 	}
-	p := &Proxy{scheme: u.Scheme, user: u.User.Username()}
-	p.password, _ = u.User.Password()
-	if p.address, err = netip.ParseAddrPort(u.Host); err != nil || p.address.Port() == 0 {
-		return nil, errors.New("the proxy needs an IP address and a port")
+	literal := &Proxy{scheme: strings.ToLower(scheme), address: address}
+	literal.user, literal.password, _ = strings.Cut(rest[:max(at, 0)], ":")
+
+	decoded := *literal
+	user, userErr := url.PathUnescape(literal.user)
+	password, passwordErr := url.PathUnescape(literal.password)
+	if userErr == nil && passwordErr == nil {
+		decoded.user, decoded.password = user, password
 	}
+	if decoded != *literal && literal.check(at >= 0) == nil {
+		decoded.undecoded = literal
+	}
+	if err := decoded.check(at >= 0); err != nil {
+		return nil, err
+	}
+	return &decoded, nil
+}
+
+func (p *Proxy) check(hasCredentials bool) error {
 	switch p.scheme {
 	case "socks5":
-		if u.User != nil && (p.user == "" || p.password == "" || len(p.user) > 255 || len(p.password) > 255) {
-			return nil, errors.New("a socks5 user and password must each have 1 to 255 bytes")
+		if hasCredentials && (p.user == "" || p.password == "" || len(p.user) > 255 || len(p.password) > 255) {
+			return errors.New("Socks5ProxyUsername and Socks5ProxyPassword must each have 1 to 255 bytes, and the first no colon")
 		}
 	case "socks4a":
 		if p.password != "" || strings.Contains(p.user, "\x00") {
-			return nil, errors.New("socks4a takes no password, and no NUL in the user")
+			return errors.New("socks4a takes no password, and no NUL in the user")
 		}
 	case "http":
 	default:
-		return nil, errors.New("the scheme must be socks5, socks4a or http")
+		return errors.New("the scheme must be socks5, socks4a or http")
 	}
-	return p, nil
+	return nil
 }
 
 // handshake asks the proxy for target. It reads nothing past the answer.

@@ -1,11 +1,13 @@
 package upstream
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"errors"
 	"io"
 	"net"
+	"net/http"
 	"net/netip"
 	"strings"
 	"testing"
@@ -21,7 +23,7 @@ func TestParseProxy(t *testing.T) {
 		"socks4a://u%00@192.0.2.1:1":        false,
 		"socks5://secret@192.0.2.1:1":       false,
 		"socks5://u:secret@proxy.example:1": false,
-		"socks5://u:secret#@192.0.2.1:1":    false,
+		"socks5://u:secret#@192.0.2.1:1":    true,
 		"https://192.0.2.1:1":               false,
 		"http://192.0.2.1:0":                false,
 		"192.0.2.1:80":                      false,
@@ -29,6 +31,57 @@ func TestParseProxy(t *testing.T) {
 		if _, err := ParseProxy(text); (err == nil) != good || err != nil && strings.Contains(err.Error(), "secret") {
 			t.Errorf("%s: %v", text, err)
 		}
+	}
+}
+
+// tor writes the torrc's user and password into the URL without encoding them.
+func TestCredentialsReachTheProxyAsTheTorrcHasThem(t *testing.T) {
+	for _, c := range []struct{ written, wanted string }{
+		{written: "me:one/two"}, {written: "me:a?b#c"}, {written: "me:100%"}, {written: "me:a^b c"},
+		{written: `corp\me:x`}, {written: "me@corp:a@b:c"}, {written: "me:p\u00e4ss[]"}, {written: "me:a://b"},
+		{written: "me:50%41"}, {written: "me:one%2Ftwo", wanted: "me:one/two"},
+	} {
+		if c.wanted == "" {
+			c.wanted = c.written
+		}
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer listener.Close()
+		go grantOnly(listener, c.wanted)
+		if _, err := ParseProxy("socks5://" + c.written + "@127.0.0.1:9"); err != nil {
+			t.Errorf("socks5, %s: %v", c.written, err)
+		}
+		proxy, err := ParseProxy("http://" + c.written + "@" + listener.Addr().String())
+		if err != nil {
+			t.Errorf("http, %s: %v", c.written, err)
+			continue
+		}
+		if conn, err := (Dialer{Proxy: proxy}).DialContext(t.Context(), "tcp", listener.Addr().String()); err != nil {
+			t.Errorf("%s: %v", c.written, err)
+		} else {
+			conn.Close()
+		}
+	}
+}
+
+// grantOnly answers HTTP CONNECT requests, and connects to nothing.
+func grantOnly(listener net.Listener, credentials string) {
+	for {
+		conn, err := listener.Accept()
+		if err != nil {
+			return
+		}
+		status := "407"
+		if request, err := http.ReadRequest(bufio.NewReader(conn)); err == nil {
+			request.Header.Set("Authorization", request.Header.Get("Proxy-Authorization"))
+			if user, password, _ := request.BasicAuth(); user+":"+password == credentials {
+				status = "200"
+			}
+		}
+		_, _ = io.WriteString(conn, "HTTP/1.1 "+status+"\r\n\r\n")
+		conn.Close()
 	}
 }
 
