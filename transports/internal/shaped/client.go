@@ -19,6 +19,7 @@ type client struct {
 	plans     planCache
 	padding   paddingUsage
 	buffers   bufferPool
+	agreed    *agreement // set only by Probe
 }
 
 // NewClient implements base.Transport.
@@ -67,6 +68,7 @@ func (c *client) exchange(l *link, line bridgeLine) (scheduler.Plan, error) {
 	if err != nil {
 		return scheduler.Plan{}, &base.ConfigError{Err: err}
 	}
+	c.agreed.record(values, o.FileHash)
 	if line.fileHash != "" && line.fileHash != o.FileHash {
 		option := c.transport.Defense.File.Option
 		c.notify(fmt.Sprintf("the bridge has changed its %s, and the new one is in use; its bridge line now has %s=%s", option, option, o.FileHash))
