@@ -1,6 +1,8 @@
 package check
 
 import (
+	"errors"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -8,6 +10,8 @@ import (
 	"testing"
 	"unicode/utf16"
 
+	"github.com/chameleon-pt/chameleon/common/bridgeline"
+	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/transports"
 )
 
@@ -18,8 +22,8 @@ const (
 	where       = " 198.51.100.7:443 " + fingerprint
 	line        = "obfs4" + where + " cert=" + cert
 
-	clientHead = "UseBridges 1\nClientTransportPlugin obfs4,tamaraw exec proxy\n"
-	bridgeHead = "BridgeRelay 1\nORPort 1\nExtORPort auto\nServerTransportPlugin obfs4 exec proxy\nServerTransportListenAddr obfs4 0.0.0.0:2\n"
+	clientHead = "UseBridges 1\nClientTransportPlugin obfs4,tamaraw exec ./proxy\n"
+	bridgeHead = "BridgeRelay 1\nORPort 1\nExtORPort auto\nServerTransportPlugin obfs4 exec ./proxy\nServerTransportListenAddr obfs4 0.0.0.0:2\n"
 )
 
 // render fails the test if any part of a secret shows.
@@ -41,7 +45,7 @@ func render(t *testing.T, r *Report) string {
 
 func file(t *testing.T, text string) *Report {
 	t.Helper()
-	r, err := File("torrc", strings.NewReader(text))
+	r, err := Machine{}.File(t.Context(), "torrc", strings.NewReader(text))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -97,14 +101,14 @@ func TestTorrcMistakes(t *testing.T) {
 		clientHead + "Brigde " + line:  "did you mean Bridge?",
 		clientHead + `Bridge "` + line: "must be closed",
 		clientHead + "Bridge obfs4" + where + "\ncert=" + cert:        "torrc:4: mistake: this looks like the rest",
-		clientHead + "Bridge " + line + "\nBridge tamaraw" + line[5:]: "torrc:3: warning: tor may pick",
+		clientHead + "Bridge " + line + "\nBridge tamaraw" + line[5:]: "torrc:3: mistake: this bridge is undefended",
 		"ClientTransportPlugin front exec /usr/bin/obfs4proxy":        "stock proxy",
 		"ClientTransportPlugin front, obfs4 exec proxy":               "no space after a comma",
 		"ClientTransportPlugin front exec proxy -traceLog":            "-traceLog writes",
 		"ServerTransportPlugin obfs4 exec proxy":                      "without an ORPort",
 		bridgeHead + "ServerTransportOptions front w-min=1":           "does nothing",
 		bridgeHead + "ServerTransportOptions obfs4 iat-mode=3":        "torrc:6: mistake: obfs4: option iat-mode",
-		bridgeHead + "ServerTransportListenAddr obfs4 0.0.0.0:3":      "reads only line 5",
+		bridgeHead + "ServerTransportListenAddr obfs4 0.0.0.0:3":      "reads only torrc:5",
 		bridgeHead + "ServerTransportListenAddr null 0.0.0.0:2":       "has this port already",
 	} {
 		if got := render(t, file(t, text)); !strings.Contains(got, want) {
@@ -122,7 +126,7 @@ func TestEverySpellingOfATorrc(t *testing.T) {
 		clientHead + `Bridge "` + line + `" # mine`,
 		clientHead + "Bridge obfs4" + where + " \\\n# the cert:\n cert=" + cert,
 	} {
-		if got := render(t, file(t, text)); got != want || !strings.HasSuffix(got, "No mistakes found.") {
+		if got := render(t, file(t, text)); got != want || strings.Contains(got, "mistake:") {
 			t.Errorf("%q: %s", text, got)
 		}
 	}
@@ -150,20 +154,76 @@ func TestExampleTorrcs(t *testing.T) {
 	}
 }
 
+func TestUnknownKeysAreWarnedOfAndNotShown(t *testing.T) {
+	for name, key := range map[string]string{"front": "iat-mode", "obfs4": "later", "null": cert} {
+		r := new(Report)
+		known := r.unknownKeys(place{}, bridgeline.Line{Transport: name, Args: options.Args{"cert": cert, key: "0"}})
+		if got := render(t, r); len(known) != 1 || !strings.Contains(got, "warning: the client passes over an unknown option") {
+			t.Errorf("%s: %v: %s", name, known.Keys(), got)
+		}
+	}
+}
+
+func TestAppArmor(t *testing.T) {
+	dir, err := filepath.EvalSymlinks(t.TempDir())
+	if err != nil {
+		t.Fatal(err)
+	}
+	program, link := filepath.Join(dir, "lib", "proxy"), filepath.Join(dir, "link")
+	save(t, program, "#!/bin/sh\n")
+	if err := os.Symlink(program, link); err != nil {
+		t.Fatal(err)
+	}
+	warned := func() bool {
+		r, err := Machine{AppArmor: dir}.File(t.Context(), "torrc", strings.NewReader("ClientTransportPlugin front exec "+link))
+		return err == nil && strings.Contains(render(t, r), "/lib/proxy ix,` to")
+	}
+	if warned() {
+		t.Error("warned without a profile")
+	}
+	save(t, filepath.Join(dir, "system_tor"), "profile system_tor {\n  /usr/bin/obfs4proxy Pix,\n}\n")
+	for rule, want := range map[string]bool{
+		"": true, "#" + program + " ix,": true, program + " r,": true, link + " ix,": true, dir + "/* ix,": true,
+		program + " ix,": false, "  " + dir + "/** Pix,": false, dir + "/{lib,bin}/* ix,": false,
+	} {
+		if save(t, filepath.Join(dir, "local", "system_tor"), rule); warned() != want {
+			t.Errorf("with %q, warned is not %t", rule, want)
+		}
+	}
+}
+
+func save(t *testing.T, path, text string) {
+	t.Helper()
+	if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, []byte(text), 0o755)); err != nil {
+		t.Fatal(err)
+	}
+}
+
 // FuzzTorrc stops short of the checks that open files and simulate.
 func FuzzTorrc(f *testing.F) {
 	f.Add(bridgeHead)
-	f.Add(clientHead + "Bridge \"a\\n\" # b\nBridge a \\\n#b\nc")
+	f.Add(clientHead + "Bridge \"a\\n\\x41\\7\" # b\nBridge a \\\n#b\nc\n/Br\nR reject [::1]/8:1-2,*4:*\nSocks5Proxy a:1\nExcludeNodes 1.2.3.4")
 	f.Fuzz(func(t *testing.T, text string) {
-		r := new(Report)
-		entries := r.parseTorrc(text)
-		if !slices.IsSortedFunc(entries, func(a, b entry) int { return a.line - b.line }) ||
-			slices.ContainsFunc(entries, func(e entry) bool { return e.key == "" || e.line > 1+strings.Count(text, "\n") }) {
+		in := &inspection{Report: new(Report), torrc: torrc{}}
+		entries := in.parseTorrc("f", text)
+		if !slices.IsSortedFunc(entries, func(a, b entry) int { return a.at.line - b.at.line }) ||
+			slices.ContainsFunc(entries, func(e entry) bool { return e.at.line > 1+strings.Count(text, "\n") }) {
 			t.Fatalf("%v", entries)
 		}
-		sorted, _ := r.sortEntries(entries)
-		r.ports(sorted["ServerTransportListenAddr"])
-		if shown := redact(text); strings.ContainsAny(shown, "\x1b\n\t") {
+		for _, e := range entries {
+			want, _, _ := strings.Cut(e.value, "\x00")
+			if again := in.parseTorrc("f", "+"+e.key+" "+quote(e.value)+"\n"); len(again) != 1 || again[0].key != e.key || again[0].value != want {
+				t.Fatalf("%v is read back as %v", e, again)
+			}
+			if o, _ := findOption(e.key); o.kind&host != 0 {
+				withoutName(o.name, e.value)
+			}
+		}
+		in.sortEntries(entries)
+		in.upstreamProxy()
+		in.portClashes()
+		in.forbidding(bridgeline.Line{Address: netip.MustParseAddrPort("127.0.0.1:1")})
+		if shown := redact(hideValues(text, entries)); strings.ContainsAny(shown, "\x1b\n\t") {
 			t.Fatalf("%q", shown)
 		}
 	})

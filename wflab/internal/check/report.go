@@ -3,6 +3,7 @@
 package check
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"regexp"
@@ -17,46 +18,97 @@ type Report struct {
 	source   string // the file's name, if there is one
 	sections []section
 	findings []finding
+	remarks  []string            // on how far the check went
 	costs    map[string][]string // by SPEC, since a torrc may repeat one
 }
 
 // section describes one end of one transport.
 type section struct {
-	line    int
+	at      place
 	title   string
 	options [][3]string // name, value and where the value comes from
 	notes   []string
 }
 
+// place is a line of a file. It may lack the line, or both.
+type place struct {
+	file string
+	line int
+}
+
+func (p place) String() string {
+	if p.line == 0 {
+		return p.file
+	}
+	return fmt.Sprintf("%s:%d", p.file, p.line)
+}
+
+func (p place) prefix() string {
+	if p.file == "" {
+		return ""
+	}
+	return printable(p.String()) + ": "
+}
+
+type level int
+
+const (
+	warning level = iota
+	// An obstacle is a warning that the transport may not start here, though the
+	// torrc may be right where it is meant to run.
+	obstacle
+	mistake
+)
+
 type finding struct {
-	line    int
-	mistake bool // or else a warning
-	text    string
+	at    place
+	level level
+	text  string
 }
 
-func (r *Report) mistakef(line int, format string, args ...any) {
-	r.findings = append(r.findings, finding{line, true, fmt.Sprintf(format, args...)})
+func (r *Report) mistakef(at place, format string, args ...any) {
+	r.findings = append(r.findings, finding{at, mistake, fmt.Sprintf(format, args...)})
 }
 
-func (r *Report) warnf(line int, format string, args ...any) {
-	r.findings = append(r.findings, finding{line, false, fmt.Sprintf(format, args...)})
+func (r *Report) obstaclef(at place, format string, args ...any) {
+	r.findings = append(r.findings, finding{at, obstacle, fmt.Sprintf(format, args...)})
 }
 
-// Mistakes counts the findings that must be mended.
-func (r *Report) Mistakes() (n int) {
-	for _, f := range r.findings {
-		if f.mistake {
+func (r *Report) warnf(at place, format string, args ...any) {
+	r.findings = append(r.findings, finding{at, warning, fmt.Sprintf(format, args...)})
+}
+
+// distinct returns each finding once, by file and line.
+func (r *Report) distinct() []finding {
+	seen := map[finding]bool{}
+	findings := slices.DeleteFunc(slices.Clone(r.findings), func(f finding) bool {
+		repeated := seen[f]
+		seen[f] = true
+		return repeated
+	})
+	slices.SortStableFunc(findings, func(a, b finding) int {
+		return cmp.Or(strings.Compare(a.at.file, b.at.file), a.at.line-b.at.line)
+	})
+	return findings
+}
+
+func (r *Report) count(l level) (n int) {
+	for _, f := range r.distinct() {
+		if f.level == l {
 			n++
 		}
 	}
 	return n
 }
 
+// Mistakes counts the findings that must be mended.
+func (r *Report) Mistakes() int { return r.count(mistake) }
+
 // Write prints the report.
 func (r *Report) Write(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	for _, s := range r.sections {
-		fmt.Fprintf(table, "%s%s\n", r.place(s.line), s.title)
+		fmt.Fprintf(table, "%s%s\n", s.at.prefix(), s.title)
 		for _, o := range s.options {
 			fmt.Fprintf(table, "    %s\t%s\t%s\n", o[0], redact(o[1]), o[2])
 		}
@@ -65,28 +117,24 @@ func (r *Report) Write(w io.Writer) error {
 		}
 		fmt.Fprintln(table)
 	}
-	slices.SortStableFunc(r.findings, func(a, b finding) int { return a.line - b.line })
-	for _, f := range r.findings {
+	for _, f := range r.distinct() {
 		kind := "warning"
-		if f.mistake {
+		if f.level == mistake {
 			kind = "mistake"
 		}
-		fmt.Fprintf(table, "%s%s: %s\n", r.place(f.line), kind, redact(f.text))
+		fmt.Fprintf(table, "%s%s: %s\n", f.at.prefix(), kind, redact(f.text))
 	}
-	if r.Mistakes() == 0 {
+	for _, remark := range r.remarks {
+		fmt.Fprintln(table, remark)
+	}
+	switch {
+	case r.Mistakes() > 0:
+	case r.count(obstacle) > 0:
+		fmt.Fprintln(table, "The transport may not start here; see the warnings.")
+	default:
 		fmt.Fprintln(table, "No mistakes found.")
 	}
 	return table.Flush()
-}
-
-func (r *Report) place(line int) string {
-	switch {
-	case r.source == "":
-		return ""
-	case line == 0:
-		return r.source + ": "
-	}
-	return fmt.Sprintf("%s:%d: ", r.source, line)
 }
 
 const hidden = "[hidden]"
@@ -113,6 +161,10 @@ func redact(text string) string {
 		}
 		return hidden
 	})
+	return printable(text)
+}
+
+func printable(text string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsPrint(r) {
 			return r

@@ -1,239 +1,124 @@
 package check
 
 import (
-	"bytes"
-	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"net/netip"
-	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
-	"github.com/chameleon-pt/chameleon/common/bridgeline"
 	"github.com/chameleon-pt/chameleon/common/options"
-	"github.com/chameleon-pt/chameleon/transports"
 )
 
-const (
-	maxFileSize = 1 << 20
-	maxBridges  = 200
+const maxRepeats = 200 // of one option
 
-	clientPlugin = "ClientTransportPlugin"
-	serverPlugin = "ServerTransportPlugin"
-	installed    = "/usr/local/lib/chameleon/obfs4proxy"
-)
-
-// torrc is the options that bear on transports, by their usual spelling.
-type torrc map[string][]entry
-
-func (t torrc) isOn(key string) bool { return len(t[key]) > 0 && t[key][len(t[key])-1].value != "0" }
+// inspection is the check of one torrc.
+type inspection struct {
+	*Report
+	torrc
+	ctx     context.Context
+	machine Machine
+	// isList is true of a file that holds only bridge lines.
+	isList    bool
+	listening []listening
+}
 
 // File checks a torrc, or a list of bridge lines.
-func File(name string, file io.Reader) (*Report, error) {
-	data, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
+func (m Machine) File(ctx context.Context, name string, file io.Reader) (*Report, error) {
+	in, entries, err := read(name, file)
 	if err != nil {
 		return nil, err
 	}
-	if len(data) > maxFileSize {
-		return nil, fmt.Errorf("%s is larger than the limit of 1 MiB", name)
+	in.ctx, in.machine = ctx, m
+	in.client()
+	in.bridge()
+	if !in.has("Bridge") && !in.has(serverPlugin) && in.Mistakes() == 0 {
+		in.mistakef(place{file: name}, "there is no Bridge line and no %s, so tor would use no transport", serverPlugin)
 	}
-	text, err := bridgeline.DecodeText(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+	if !in.isList {
+		in.launching()
+		in.portClashes()
+		in.askTor(entries)
 	}
-	r := &Report{source: name}
-	t, isTorrc := r.sortEntries(r.parseTorrc(text))
-	if len(t["Bridge"]) > maxBridges {
-		return nil, fmt.Errorf("%s has more than the limit of %d bridge lines", name, maxBridges)
-	}
-	if isTorrc {
-		r.encoding(data, text)
-	}
-	r.client(t, isTorrc)
-	r.bridge(t)
-	if len(r.sections) == 0 && len(r.findings) == 0 {
-		r.mistakef(0, "there is no Bridge line and no %s, so tor would use no transport", serverPlugin)
-	}
-	return r, nil
+	return in.Report, ctx.Err()
 }
 
-// encoding reports what we can read and tor cannot.
-func (r *Report) encoding(data []byte, text string) {
+// read returns the options in force, and all the lines that led to them.
+func read(name string, file io.Reader) (*inspection, []entry, error) {
+	l := loader{Report: &Report{source: name}}
+	if err := l.load(name, file, 0); err != nil {
+		return nil, nil, fmt.Errorf("%s: %w", name, err)
+	}
+	in := &inspection{Report: l.Report, torrc: torrc{}}
+	in.sortEntries(l.entries)
+	for _, o := range knownOptions {
+		if len(in.torrc[o.name]) > maxRepeats && o.kind&folder == 0 && o.name != "HiddenServicePort" {
+			return nil, nil, fmt.Errorf("%s has more than the limit of %d %s lines", name, maxRepeats, o.name)
+		}
+	}
+	if !in.isList {
+		in.findings = append(in.findings, l.unreadable...)
+	}
+	return in, l.entries, nil
+}
+
+func (in *inspection) sortEntries(entries []entry) {
+	misspelt := []string{"Bridge", "UseBridges", clientPlugin, serverPlugin, serverOptions, serverAddress, "BridgeRelay", "%include"}
+	var bare []entry
+	in.isList = true
+	for _, e := range entries {
+		if o, ok := findOption(e.key); ok {
+			in.value(o, e)
+			in.assign(o, e)
+			in.isList = in.isList && o.name == "Bridge"
+		} else if _, err := netip.ParseAddrPort(e.key); err == nil || (isOurs(e.key) || isOtherProgram(e.key)) && isBridgeLine(e.value) {
+			bare = append(bare, e)
+			in.torrc["Bridge"] = append(in.torrc["Bridge"], entry{at: e.at, value: e.key + " " + e.value})
+		} else if near, ok := options.Nearest(e.key, misspelt); ok {
+			in.mistakef(e.at, "tor has no such option; did you mean %s?", near)
+		} else if before, _, found := strings.Cut(e.key, "="); !found {
+			in.isList = false
+		} else if o, ok := findOption(before); ok && strings.EqualFold(o.name, before) {
+			in.mistakef(e.at, "write %s and its value with a space between, and no =", o.name)
+		} else {
+			in.mistakef(e.at, "this looks like the rest of the line above; join the two, or end that one with a backslash")
+		}
+	}
+	if len(bare) == 0 && strings.Contains(filepath.Base(in.source), "torrc") {
+		in.isList = false
+	}
+	for _, e := range bare {
+		if !in.isList {
+			in.mistakef(e.at, "in a torrc, put the word Bridge before this line")
+		}
+	}
+}
+
+// value finds what tor would refuse in any line, even one that a later overrules.
+func (in *inspection) value(o option, e entry) {
+	first, _ := cutWord(e.value)
 	switch {
-	case bytes.Contains(data, []byte{0}):
-		r.mistakef(0, "tor cannot read UTF-16; save the file as UTF-8 without a byte-order mark")
-	case bytes.HasPrefix(data, []byte("\ufeff")):
-		r.mistakef(0, "tor cannot read a byte-order mark; save the file as UTF-8 without one")
-	case !bytes.Contains(data, []byte("\n")) && strings.Count(text, "\n") > 1:
-		r.mistakef(0, "tor cannot read lines that end in CR alone; save the file with Unix or Windows line ends")
+	case strings.Contains(e.value, "\u00a0") && o.kind&(list|boolean) != 0 && o.kind&folder == 0:
+		in.mistakef(e.at, "the line holds a no-break space, as pasted text may; type a plain one")
+	case first == "=" && o.kind&(list|boolean|host) != 0:
+		in.mistakef(e.at, "write %s and its value with a space between, and no =", o.name)
+	case o.kind&boolean != 0 && e.value != "" && e.value != "0" && e.value != "1":
+		in.mistakef(e.at, "%s takes 0 or 1, and nothing else", o.name)
+	case o.name == "Bridge" && strings.EqualFold(first, "Bridge"):
+		in.mistakef(e.at, "the word Bridge stands twice; remove one")
 	}
 }
 
-// sortEntries also reports whether the file holds more than bridge lines.
-func (r *Report) sortEntries(entries []entry) (t torrc, isTorrc bool) {
-	keys := []string{
-		"Bridge", "UseBridges", clientPlugin, serverPlugin, "ServerTransportOptions",
-		"ServerTransportListenAddr", "BridgeRelay", "ORPort", "ExtORPort", "%include",
-	}
-	t = torrc{}
-	for _, e := range entries {
-		key := strings.TrimPrefix(e.key, "+")
-		if i := slices.IndexFunc(keys, func(known string) bool { return strings.EqualFold(known, key) }); i >= 0 {
-			t[keys[i]] = append(t[keys[i]], e)
-			if strings.Contains(e.value, "\u00a0") {
-				r.mistakef(e.line, "the line holds a no-break space, as pasted text may; type a plain one")
-			}
-			isTorrc = isTorrc || keys[i] != "Bridge"
-		} else if (isOurs(key) || isOtherProgram(key)) && isBridgeLine(e.value) {
-			t["bare"] = append(t["bare"], e)
-			t["Bridge"] = append(t["Bridge"], entry{e.line, "Bridge", key + " " + e.value})
-		} else if near, ok := options.Nearest(key, keys[:7]); ok {
-			r.mistakef(e.line, "tor has no such option; did you mean %s?", near)
-		} else if strings.Contains(key, "=") {
-			r.mistakef(e.line, "this looks like the rest of the line above; join the two, or end that one with a backslash")
-		} else {
-			isTorrc = true
+// launching finds options under which tor starts no plugin.
+func (in *inspection) launching() {
+	for _, name := range []string{"NoExec", "Sandbox"} {
+		if in.isOn(name) {
+			in.mistakef(in.last(name).at, "with %s 1, tor starts no transport; remove the line", name)
 		}
 	}
-	for _, e := range t["bare"] {
-		if isTorrc {
-			r.mistakef(e.line, "in a torrc, put the word Bridge before this line")
-		}
+	if in.isOn("DisableNetwork") {
+		in.obstaclef(in.last("DisableNetwork").at, "with DisableNetwork 1, no transport starts until a controller, such as Tor Browser, turns it off")
 	}
-	for _, e := range t["%include"] {
-		r.warnf(e.line, "%%include is not followed, so what it supplies counts as missing; check the whole with: cat FILES | wflab check -")
-	}
-	return t, isTorrc
-}
-
-// plugins returns the line on which each transport is offered.
-func (r *Report) plugins(t torrc, key string) (offered []entry) {
-	for _, e := range t[key] {
-		words := strings.Fields(e.value)
-		if len(words) < 3 || !slices.Contains([]string{"exec", "socks4", "socks5", "proxy"}, words[1]) {
-			r.mistakef(e.line, "write %s NAME,NAME exec %s, with no space after a comma", key, installed)
-			continue
-		}
-		names := strings.Split(words[0], ",")
-		for _, name := range names {
-			if _, err := transports.Lookup(name); err != nil && !isOtherProgram(name) {
-				r.mistakef(e.line, "%v", err)
-			} else if find(offered, name) == 0 {
-				offered = append(offered, entry{line: e.line, key: name})
-			}
-		}
-		if words[1] == "exec" && slices.ContainsFunc(names, isOurs) {
-			r.program(e.line, words[2], words[3:], slices.ContainsFunc(names, defends))
-		}
-	}
-	return offered
-}
-
-// find returns the line of a transport's entry, or 0.
-func find(entries []entry, name string) int {
-	if i := slices.IndexFunc(entries, func(e entry) bool { return e.key == name }); i >= 0 {
-		return entries[i].line
-	}
-	return 0
-}
-
-func (r *Report) program(at int, path string, flags []string, needsDefenses bool) {
-	if needsDefenses && (path == "/usr/bin/obfs4proxy" || strings.Contains(path, "lyrebird")) {
-		r.mistakef(at, "%s is the stock proxy, which has no defenses; name Chameleon's, such as %s", path, installed)
-	} else if _, err := os.Stat(path); err != nil && filepath.IsAbs(path) {
-		r.warnf(at, "there is no %s on this machine", path)
-	}
-	for _, flag := range flags {
-		name, value, _ := strings.Cut(strings.TrimLeft(flag, "-"), "=")
-		if (name == "traceLog" || name == "unsafeLogging") && value != "false" && value != "0" {
-			r.warnf(at, "-%s writes down what can identify users or their visits; keep it for experiments", name)
-		}
-	}
-}
-
-func (r *Report) client(t torrc, isTorrc bool) {
-	offered := r.plugins(t, clientPlugin)
-	defended, undefended := 0, 0
-	for _, e := range t["Bridge"] {
-		name, ok := r.bridgeLine(e.line, e.value)
-		if !ok {
-			continue
-		}
-		if defends(name) {
-			defended = e.line
-		} else {
-			undefended = e.line
-		}
-		if isTorrc && isOurs(name) && find(offered, name) == 0 {
-			r.mistakef(e.line, "no plugin offers %s; unless tor's defaults file has one, add: %s %s exec %s", name, clientPlugin, name, installed)
-		}
-	}
-	switch bridges := t["Bridge"]; {
-	case len(bridges) > 0 && isTorrc && !t.isOn("UseBridges"):
-		r.mistakef(bridges[0].line, "without UseBridges 1, tor passes over its bridges and connects directly, undefended")
-	case len(bridges) == 0 && t.isOn("UseBridges"):
-		r.mistakef(t["UseBridges"][0].line, "UseBridges needs a Bridge line; the bridge writes one to pt_state/NAME_bridgeline.txt")
-	}
-	if defended > 0 && undefended > 0 {
-		r.warnf(undefended, "tor may pick this undefended bridge over the one on line %d; keep only defended lines", defended)
-	}
-}
-
-func (r *Report) bridge(t torrc) {
-	offered := r.plugins(t, serverPlugin)
-	settings, addresses := r.byTransport(t["ServerTransportOptions"], offered), r.byTransport(t["ServerTransportListenAddr"], offered)
-	for _, e := range offered {
-		if !isOurs(e.key) {
-			continue
-		}
-		r.spec(cmp.Or(settings[e.key].line, e.line), cmp.Or(settings[e.key].value, e.key))
-		if addresses[e.key].line == 0 {
-			r.warnf(e.line, "%s gets a random port; fix one with: ServerTransportListenAddr %s 0.0.0.0:PORT", e.key, e.key)
-		}
-	}
-	r.ports(t["ServerTransportListenAddr"])
-	if len(offered) == 0 {
-		return
-	}
-	if !t.isOn("ORPort") {
-		r.mistakef(offered[0].line, "tor starts no transport without an ORPort; add: ORPort 9001")
-	}
-	if !t.isOn("BridgeRelay") {
-		r.warnf(offered[0].line, "without BridgeRelay 1 this is a public relay, whose address is listed")
-	}
-	if !t.isOn("ExtORPort") {
-		r.warnf(offered[0].line, "without ExtORPort auto, tor takes every client for a local one")
-	}
-}
-
-// byTransport keys entries by their first word. tor heeds only the first for each.
-func (r *Report) byTransport(entries, offered []entry) map[string]entry {
-	first := map[string]entry{}
-	for _, e := range entries {
-		switch name, _ := cutWord(e.value); {
-		case find(offered, name) == 0:
-			r.mistakef(e.line, "no %s line offers %+.60q, so this line does nothing", serverPlugin, name)
-		case first[name].line > 0:
-			r.mistakef(e.line, "tor reads only line %d for %s; merge the two", first[name].line, name)
-		default:
-			first[name] = e
-		}
-	}
-	return first
-}
-
-func (r *Report) ports(entries []entry) {
-	taken := map[netip.AddrPort]int{}
-	for _, e := range entries {
-		_, text := cutWord(e.value)
-		address, err := netip.ParseAddrPort(text)
-		if err != nil {
-			r.mistakef(e.line, "write ServerTransportListenAddr NAME ADDRESS:PORT, such as 0.0.0.0:8443")
-		} else if taken[address] > 0 && address.Port() != 0 {
-			r.mistakef(e.line, "line %d has this port already; each transport needs its own", taken[address])
-		}
-		taken[address] = e.line
-	}
+	in.user()
 }

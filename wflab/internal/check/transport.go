@@ -21,11 +21,11 @@ func Line(text string) *Report {
 	r := new(Report)
 	key, rest := cutWord(text)
 	if strings.EqualFold(key, "ServerTransportOptions") {
-		r.spec(0, rest)
+		r.spec(place{}, rest)
 	} else if strings.EqualFold(key, "Bridge") || isBridgeLine(text) || strings.Contains(text, "cert=") {
-		r.bridgeLine(0, text)
+		r.bridgeLine(place{}, text)
 	} else {
-		r.spec(0, text)
+		r.spec(place{}, text)
 	}
 	return r
 }
@@ -51,36 +51,58 @@ func isOtherProgram(name string) bool {
 	return slices.Contains([]string{"snowflake", "webtunnel", "conjure", "meek", "meek_lite", "obfs2", "obfs3", "scramblesuit"}, name)
 }
 
-// bridgeLine checks a client's line, and returns its transport if it is sound.
-func (r *Report) bridgeLine(at int, text string) (name string, ok bool) {
+// bridgeLine checks a client's line, and reports whether it is sound.
+func (r *Report) bridgeLine(at place, text string) (line bridgeline.Line, ok bool) {
 	line, err := bridgeline.Parse(text)
-	if name = line.Transport; isOtherProgram(name) || err == nil && name == "" {
+	if first, _ := cutWord(text); isOtherProgram(first) { // whose lines may break our rules
+		line.Transport = first
+	}
+	if err == nil && line.Transport == "" && len(line.Args) > 0 {
+		r.mistakef(at, "the line has options but no transport; put its name before the address")
+		return line, false
+	}
+	if isOtherProgram(line.Transport) || err == nil && line.Transport == "" {
 		r.warnf(at, "this bridge uses none of Chameleon's transports, so nothing hides which site you visit")
-		return name, true
+		return line, true
 	}
 	if err == nil {
-		err = transports.CheckClient(name, line.Args)
+		err = transports.CheckClient(line.Transport, line.Args)
 	}
 	if err != nil {
 		r.mistakef(at, "%v", err)
-		return name, false
+		return line, false
 	}
 	if line.Fingerprint == "" {
 		r.warnf(at, "the line has no fingerprint; under tor, add it after the address so that tor can verify the bridge")
 	}
-	r.explain(at, name, line.Args, true)
-	return name, true
+	r.explain(at, line.Transport, r.unknownKeys(at, line), onClient)
+	return line, true
+}
+
+// unknownKeys warns of the keys that a client passes over, and returns the rest.
+func (r *Report) unknownKeys(at place, line bridgeline.Line) options.Args {
+	schema := obfs4.ClientOptions()
+	transport, _ := transports.Lookup(line.Transport)
+	if shaped, ok := transport.(interface{ ClientOptions() options.Schema }); ok {
+		schema = shaped.ClientOptions()
+	}
+	known, unknown := line.Args.Split(schema)
+	for _, key := range unknown.Keys() {
+		_, err := schema.Resolve(options.Args{key: ""})
+		r.warnf(at, "the client passes over an %v", err)
+	}
+	return known
 }
 
 // spec checks a transport's name and a bridge's options for it.
-func (r *Report) spec(at int, text string) {
+func (r *Report) spec(at place, text string) {
 	name, args, err := options.ParseSpec(text)
 	if err == nil {
 		err = transports.CheckBridge(name, args)
 	}
 	switch {
 	case err == nil:
-		r.explain(at, name, args, false)
+		r.explain(at, name, args, onBridge)
 	case args["padding-cap"] != "":
 		r.mistakef(at, "option padding-cap belongs on the client's Bridge line")
 	case isOurs(name):
@@ -90,21 +112,35 @@ func (r *Report) spec(at int, text string) {
 	}
 }
 
+// end is where a transport's options come from.
+type end string
+
+const (
+	onClient   end = "on a client"
+	onBridge   end = "on a bridge"
+	liveBridge end = "as the bridge runs it"
+)
+
 // explain describes options that have passed their transport's check.
-func (r *Report) explain(at int, name string, args options.Args, client bool) {
+func (r *Report) explain(at place, name string, args options.Args, from end) {
+	client := from != onBridge
 	d, err := defenses.Lookup(name)
 	if err != nil {
 		d = defense.Definition{Name: name, Summary: "Makes the link look like random bytes.", Options: obfs4.Options()[:1]}
 	}
 	own, rest := args.Split(d.Options)
 	values, _ := d.Options.Resolve(own)
-	s := section{line: at, title: name + ", on a bridge. " + d.Summary}
-	if client {
-		s.title = name + ", on a client. " + d.Summary
+	s := section{at: at, title: fmt.Sprintf("%s, %s. %s", name, from, d.Summary)}
+	if from == liveBridge && d.Prepare == nil {
+		s.notes = append(s.notes, "It does not tell its iat-mode, nor hide which website you visit.")
+		r.sections = append(r.sections, s)
+		return
 	}
 	for _, o := range d.Options {
 		origin := "default"
-		if _, given := own[o.Name]; given {
+		if from == liveBridge {
+			origin = "the bridge's"
+		} else if _, given := own[o.Name]; given {
 			origin = "given"
 		} else if values[o.Name] != o.Default {
 			origin = "implied"
@@ -122,7 +158,7 @@ func (r *Report) explain(at int, name string, args options.Args, client bool) {
 		}
 		s.options = append(s.options, [3]string{key, value, "given"})
 	}
-	if client && defends(name) {
+	if from == onClient && defends(name) {
 		s.notes = append(s.notes, "The bridge's settings rule. Options that the line does not give are shown, and costed, at their defaults.")
 	}
 	if !defends(name) {
@@ -154,7 +190,7 @@ func describeFile(file *defense.File, value string, client bool) string {
 
 // defenseCost simulates the defense, with the built-in file where the real one
 // is out of reach.
-func (r *Report) defenseCost(at int, d defense.Definition, own options.Args, client bool) (notes []string, err error) {
+func (r *Report) defenseCost(at place, d defense.Definition, own options.Args, client bool) (notes []string, err error) {
 	own = maps.Clone(own)
 	if d.File != nil && client {
 		if describeFile(d.File, own[d.File.Option], true) != "built in" {

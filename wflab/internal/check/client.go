@@ -1,0 +1,72 @@
+package check
+
+import (
+	"github.com/chameleon-pt/chameleon/common/bridgeline"
+)
+
+const (
+	mixedBridges = "this bridge is undefended, and tor may send a whole page through it while the one at %s pads for nothing; " +
+		"keep only defended lines. tor's log advises a second bridge (\"You should have at least two for conflux\"): " +
+		"that is for speed, and one bridge works. Add only another defended one, or end the message with ConfluxEnabled 0"
+	confluxAdvice = "with several bridges, tor's conflux splits a page between two of them; add: ConfluxEnabled 0"
+)
+
+func (in *inspection) client() {
+	offered := in.plugins(clientPlugin)
+	bridges := in.torrc["Bridge"]
+	var defended, undefended []entry
+	for _, e := range bridges {
+		line, ok := in.bridgeLine(e.at, e.value)
+		if defends(line.Transport) {
+			defended = append(defended, e)
+		} else if ok {
+			undefended = append(undefended, e)
+		}
+		if ok && !in.isList {
+			in.dialling(e, line, offered)
+		}
+	}
+	in.mixing(defended, undefended)
+	switch {
+	case in.isList && len(bridges) > 0:
+		in.remarks = append(in.remarks, "This was read as a list of bridge lines. A torrc also needs UseBridges 1 and a "+clientPlugin+".")
+	case len(bridges) > 0 && !in.isOn("UseBridges"):
+		in.mistakef(bridges[0].at, "without UseBridges 1, tor passes over its bridges and connects directly, undefended")
+	case len(bridges) == 0 && in.isOn("UseBridges"):
+		in.mistakef(in.last("UseBridges").at, "UseBridges needs a Bridge line; the bridge writes one to pt_state/NAME_bridgeline.txt")
+	case len(bridges) > 0 && in.listens("ORPort") && !in.isOn("ClientOnly"):
+		in.mistakef(in.last("ORPort").at, "a tor with an ORPort cannot use bridges; run the client and the bridge as two tors")
+	}
+	if len(bridges) > 0 {
+		in.upstreamProxy()
+	}
+}
+
+// dialling finds what keeps tor from using a sound bridge line.
+func (in *inspection) dialling(e entry, line bridgeline.Line, offered []offer) {
+	if name, program := line.Transport, "PROGRAM"; name != "" && find(offered, name) == nil {
+		if isOurs(name) {
+			program = installed
+		}
+		in.mistakef(e.at, "no plugin offers %s; unless tor's defaults file has one, add: %s %s exec %s", name, clientPlugin, name, program)
+	}
+	if name := in.forbidding(line); name != "" {
+		in.mistakef(e.at, "%s, at %s, keeps tor from this bridge; make it allow the bridge, or remove it", name, in.last(name).at)
+	}
+}
+
+func (in *inspection) mixing(defended, undefended []entry) {
+	if len(defended) == 0 {
+		return
+	}
+	for _, e := range undefended {
+		if in.isList {
+			in.warnf(e.at, "this bridge is undefended; do not put it in one torrc with the one at %s", defended[0].at)
+		} else {
+			in.mistakef(e.at, mixedBridges, defended[0].at)
+		}
+	}
+	if len(defended) > 1 && !in.isList && in.last("ConfluxEnabled").value != "0" {
+		in.warnf(defended[1].at, confluxAdvice)
+	}
+}
