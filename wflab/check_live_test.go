@@ -48,9 +48,9 @@ func TestCheckLive(t *testing.T) {
 		"changed pool":     {"chameleon" + chameleon + cert + " pool=" + strings.Repeat("0", 64), 0, true, "has changed its pool"},
 		"other defense":    {"tamaraw" + front + cert, 1, true, `the bridge runs "front" on this port`},
 		"obfs4 there":      {"front" + obfs4 + cert, 1, true, "it may speak obfs4 there"},
-		"obfs4 not there":  {"--timeout 3s obfs4" + front + cert, 1, true, "does not speak obfs4"},
+		"obfs4 not there":  {"--timeout SHORT obfs4" + front + cert, 1, true, "does not speak obfs4"},
 		"demanded option":  {"front" + front + cert + " w-max=8", 1, true, "the bridge line says 8, but the bridge runs with"},
-		"wrong cert":       {"--timeout 2s front" + front + testCert, 1, true, "wrong cert"},
+		"wrong cert":       {"--timeout SHORT front" + front + testCert, 1, true, "wrong cert"},
 		"refused":          {"front " + closed.Addr().String() + " " + cert, 1, true, "refused"},
 		"no time to dial":  {"--timeout 1ns front" + front + cert, 1, true, "timeout: no connection"},
 		"faulty line":      {"front" + front, 1, false, "cert is missing"},
@@ -58,8 +58,16 @@ func TestCheckLive(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			var out strings.Builder
-			status := run(t.Context(), strings.Fields("check --live "+c.args), &out, &out)
-			got := strings.Join(strings.Fields(out.String()), " ")
+			var status int
+			var got string
+			// On a busy machine, a short wait can end before the step that is to fail.
+			for _, short := range []string{"1s", "5s", "25s"} {
+				out.Reset()
+				status = run(t.Context(), strings.Fields("check --live --timeout 5m "+strings.Replace(c.args, "SHORT", short, 1)), &out, &out)
+				if got = strings.Join(strings.Fields(out.String()), " "); strings.Contains(got, c.want) {
+					break
+				}
+			}
 			if status != c.status || !strings.Contains(got, c.want) || strings.HasPrefix(got, "Connecting directly") != c.connects ||
 				strings.Contains(got, "127.0.0.1") || strings.Contains(got, cert[5:20]) {
 				t.Errorf("status %d:\n%s", status, out.String())

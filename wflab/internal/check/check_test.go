@@ -67,7 +67,7 @@ func TestLines(t *testing.T) {
 		"front" + where:                                     "option cert is missing",
 		"snowflake" + where:                                 "none of Chameleon's",
 		"front <IP ADDRESS>:1 cert=" + cert:                 "still holds",
-		"obfs4" + where + " " + cert + "==":                 "unknown option [hidden]",
+		line + " " + cert + "==":                            "unknown option [hidden]",
 		"obfs4" + where + " iat-mode=0," + cert:             "option iat-mode",
 		"obfs4 private-key= " + privateKey:                  "not of the form",
 		"obfs4 private-key=" + privateKey:                   "node-id is missing",

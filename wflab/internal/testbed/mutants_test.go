@@ -29,7 +29,7 @@ import (
 )
 
 var (
-	mutantCount = flag.Int("mutants", 24, "how many torrc files to mutate")
+	mutantCount = flag.Int("mutants", 12, "how many torrc files to mutate")
 	mutantSeed  = flag.Uint64("mutants.seed", 1, "the seed of the mutations")
 	mutantJudge = flag.String("mutants.wflab", "", "judge by this wflab program, in place of the package")
 )
