@@ -41,7 +41,7 @@ func findRefusal(ctx context.Context, tor string, entries []entry) (at place, re
 	if err != nil {
 		return at, "", err
 	}
-	defer os.RemoveAll(scratch)
+	defer func() { _ = os.RemoveAll(scratch) }()
 	lines := make([]string, len(entries))
 	for i, e := range entries {
 		if lines[i], err = harmless(e, filepath.Join(scratch, fmt.Sprint(i))); err != nil {

@@ -178,7 +178,7 @@ func (m *mutant) close() {
 	for _, d := range m.doors {
 		d.Close()
 	}
-	os.RemoveAll(m.dir)
+	_ = os.RemoveAll(m.dir) // early, to spare the disk
 }
 
 func (m *mutant) log() string { return (&process{dir: m.dir}).read("tor.log") }
