@@ -58,13 +58,17 @@ func CheckBridge(name string, args options.Args) error {
 	return t.CheckBridge(args)
 }
 
-// CheckClient checks a bridge line's options.
+// CheckClient checks a bridge line's options. An unknown key is no error, unless
+// it looks like a known one mistyped: the client warns of it, and goes on.
 func CheckClient(name string, args options.Args) error {
 	if name == obfs4Name {
-		if _, err := obfs4.ClientOptions().Resolve(args); err != nil {
-			return err
+		known, _, err := obfs4.ClientOptions().Sift(args)
+		if err == nil {
+			_, err = obfs4.ClientOptions().Resolve(known)
 		}
-		_, err := identity.ParseCert(args)
+		if err == nil {
+			_, err = identity.ParseCert(known)
+		}
 		return err
 	}
 	t, err := lookupShaped(name)

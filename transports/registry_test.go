@@ -22,12 +22,38 @@ func TestEveryTransportAcceptsItsOwnLine(t *testing.T) {
 		if err := CheckClient(name, line); err != nil || len(line.String()) > 510 {
 			t.Errorf("%s: the line %v: %v", name, line, err)
 		}
-		line["nonsense"] = "1"
-		if CheckClient(name, line) == nil || CheckBridge(name, options.Args{"nonsense": "1"}) == nil {
-			t.Errorf("%s takes an unknown option", name)
+		if CheckBridge(name, options.Args{"nonsense": "1"}) == nil {
+			t.Errorf("%s takes an unknown option on the bridge", name)
 		}
 	}
 	if _, err := Lookup("obfs5"); err == nil || !strings.Contains(err.Error(), "did you mean obfs4") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestUnknownKeysOnABridgeLine(t *testing.T) {
+	check := func(name, extra string) error {
+		args, err := options.ParseArgs("cert=" + strings.Repeat("A", 70) + " " + extra)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return CheckClient(name, args)
+	}
+	for _, name := range Names() {
+		if err := check(name, "iat-mode=0 nonsense=1 version=3 url=a,b=c"); err != nil {
+			t.Errorf("%s: %v", name, err)
+		}
+		mistakes := []string{"cret=x", "CERT=x", "iat-mode=0 later=1,cert=x", strings.Repeat("B", 70) + "=="}
+		if name != obfs4Name {
+			mistakes = append(mistakes, "padding_cap=5", "PaddingCap=5", "pading-cap=5", "cap=5", "padding=5", "padding-cap-mb=5", "iat-mode=0;padding-cap=5")
+		}
+		mistakes = append(mistakes, map[string][]string{
+			"obfs4": {"iatmode=2", "iat=2"}, "chameleon": {"prest=strong", "pol=x"}, "front": {"n-clients=9000"}, "regulator": {"R=300"},
+		}[name]...)
+		for _, mistake := range mistakes {
+			if check(name, mistake) == nil {
+				t.Errorf("%s passes over %s", name, mistake)
+			}
+		}
 	}
 }

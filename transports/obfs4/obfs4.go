@@ -78,6 +78,13 @@ func (transport) NewServer(host base.Host, args options.Args) (base.Server, erro
 type client struct{ endpoint }
 
 func (c *client) Dial(ctx context.Context, dial base.DialFunc, address string, args options.Args) (base.Conn, error) {
+	args, warning, err := ClientOptions().Sift(args)
+	if err != nil {
+		return nil, &base.ConfigError{Err: err}
+	}
+	if warning != "" && c.host.Notify != nil {
+		c.host.Notify(warning)
+	}
 	mode, err := resolveMode(ClientOptions(), args)
 	if err != nil {
 		return nil, err

@@ -31,6 +31,9 @@ func (c *client) Dial(ctx context.Context, dial base.DialFunc, address string, a
 	if err != nil {
 		return nil, &base.ConfigError{Err: err}
 	}
+	if line.warning != "" {
+		c.notify(line.warning)
+	}
 	var meter *paddingMeter
 	if line.paddingCap > 0 {
 		meter = &paddingMeter{usage: &c.padding, limit: line.paddingCap, notify: c.host.Notify}

@@ -22,14 +22,19 @@ type bridgeLine struct {
 	// demands are the defense's options on the line. The bridge's settings
 	// rule, so these can only refuse a bridge that runs something else.
 	demands options.Args
+	warning string // of keys that are passed over
 }
 
 func (t Transport) parseLine(args options.Args) (bridgeLine, error) {
+	args, warning, err := t.ClientOptions().Sift(args)
+	if err != nil {
+		return bridgeLine{}, err
+	}
 	values, err := t.ClientOptions().Resolve(args)
 	if err != nil {
 		return bridgeLine{}, err
 	}
-	line := bridgeLine{paddingCap: int64(math.Ceil(values.Float(capOption) * megabyte))}
+	line := bridgeLine{paddingCap: int64(math.Ceil(values.Float(capOption) * megabyte)), warning: warning}
 	if line.cert, err = identity.ParseCert(args); err != nil {
 		return bridgeLine{}, err
 	}
