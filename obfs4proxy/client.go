@@ -29,6 +29,7 @@ func (p *proxy) startClients() error {
 	if err != nil {
 		return err
 	}
+	announceVersion()
 	if err := p.openState(); err != nil {
 		return err
 	}
@@ -36,12 +37,15 @@ func (p *proxy) startClients() error {
 	if err != nil {
 		return err
 	}
+	mix, failed := &mixWatch{log: p.log}, map[string]error{}
 	for _, name := range distinct(info.MethodNames) {
-		if err := p.startClient(name, dialer.DialContext); err != nil {
+		if err := p.startClient(name, dialer.DialContext, mix); err != nil {
 			p.log.Errorf("%s: %v", name, err)
 			_ = pt.CmethodError(printable(name), printable(err.Error()))
+			failed[printable(name)] = err
 		}
 	}
+	p.announceFailedClients(failed)
 	pt.CmethodsDone()
 	return nil
 }
@@ -62,16 +66,23 @@ func newDialer(proxyURL string) (dialer upstream.Dialer, err error) {
 	return dialer, nil
 }
 
-func (p *proxy) startClient(name string, dial base.DialFunc) error {
-	side, err := p.newClientSide(name, dial)
+func (p *proxy) startClient(name string, dial base.DialFunc, mix *mixWatch) error {
+	side, err := p.newClientSide(name, func(ctx context.Context, network, address string) (net.Conn, error) {
+		mix.noteDial(name)
+		return dial(ctx, network, address)
+	})
 	if err != nil {
 		return err
 	}
+	return p.listenForTor(name, side.open)
+}
+
+func (p *proxy) listenForTor(name string, open openFunc) error {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
 	}
-	p.listen(name, listener, side.open)
+	p.listen(name, listener, open)
 	pt.Cmethod(name, "socks5", listener.Addr())
 	return nil
 }

@@ -78,10 +78,22 @@ func envError(err error) error {
 
 func tellTor(severity logs.Severity, message string) {
 	if severity == logs.Notice {
-		pt.Log(pt.LogSeverityNotice, printable(message))
+		pt.Log(pt.LogSeverityNotice, quotable(message))
 	} else {
-		pt.Log(pt.LogSeverityWarning, printable(message))
+		pt.Log(pt.LogSeverityWarning, quotable(message))
 	}
+}
+
+// announceVersion follows the VERSION line. Older versions of tor and Arti
+// refuse a STATUS line that names no transport.
+func announceVersion() {
+	fmt.Fprintf(pt.Stdout, "STATUS TYPE=version IMPLEMENTATION=\"chameleon\" VERSION=\"%s\" TRANSPORT=chameleon\n", quotable(version))
+}
+
+// quotable makes text fit to stand in quotes with no escape. goptlib's escapes
+// are octal, and Arti drops a proxy that sends one.
+func quotable(text string) string {
+	return strings.NewReplacer(`"`, "'", `\`, "/").Replace(printable(text))
 }
 
 // printable makes text fit for one line to tor. goptlib panics on other bytes.

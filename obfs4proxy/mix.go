@@ -1,0 +1,33 @@
+package main
+
+import (
+	"sync"
+
+	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/logs"
+)
+
+// mixWatch warns once when tor dials both defended and undefended bridges. tor
+// prefers the faster link, while the other pads as though it carried the page.
+type mixWatch struct {
+	log *logs.Logger
+
+	mu                   sync.Mutex
+	defended, undefended string // the first transport of each kind
+}
+
+func (m *mixWatch) noteDial(transport string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	kind := &m.defended
+	if transport == "obfs4" || transport == "null" {
+		kind = &m.undefended
+	}
+	if *kind != "" {
+		return
+	}
+	if *kind = transport; m.defended != "" && m.undefended != "" {
+		m.log.Alertf("tor has dialled both a defended bridge (%s) and an undefended one (%s). "+
+			"While it has both, any page may travel UNDEFENDED. Keep the Bridge lines of one kind only, and restart tor.",
+			m.defended, m.undefended)
+	}
+}
