@@ -30,11 +30,13 @@ func (p *proxy) startServers() error {
 	if err != nil {
 		return err
 	}
+	announceVersion()
 	if err := p.openState(); err != nil {
 		return err
 	}
 	p.replays = replay.NewFilter()
 	parsed := parseServerOptions(allOptions, strings.Split(os.Getenv(envServerTransports), ","))
+	var failed []pt.Bindaddr
 	for _, bind := range info.Bindaddrs {
 		name := bind.MethodName
 		err := parsed[name].err
@@ -42,10 +44,12 @@ func (p *proxy) startServers() error {
 			err = p.startServer(name, bind.Addr, parsed[name].args, &info)
 		}
 		if err != nil {
-			p.log.Errorf("%s: %v", name, err)
-			_ = pt.SmethodError(name, printable(err.Error()))
+			p.reportServerFailure(bind, err)
+			failed = append(failed, bind)
 		}
 	}
+	p.announceFailedServers(failed)
+	p.watchTorrc()
 	pt.SmethodsDone()
 	return nil
 }
