@@ -18,6 +18,8 @@ GOPTLIB          := git.torproject.org/pluggable-transports/goptlib.git
 # Debian packages. obfs4proxy is the tests' peer; the race detector needs C.
 DEMO_PACKAGES := tor
 TEST_PACKAGES := tor obfs4proxy gcc libc6-dev python3-torch python3-numpy chromium
+# These are only unpacked, for promtool and apparmor_parser.
+TOOL_PACKAGES := prometheus apparmor
 LINT_PACKAGES := mypy python3-torch python3-numpy
 
 export GO
@@ -35,11 +37,12 @@ demo: build
 
 test: workspace
 	@.ci/install-packages $(TEST_PACKAGES)
+	@.ci/unpack-packages $(TOOL_PACKAGES)
 	$(GO) vet ./...
 	CGO_ENABLED=1 $(GO) test -race ./...
 
 # These need Docker; see docs/testbed.md.
-.PHONY: testbed testbed-play testbed-smoke bridge-image
+.PHONY: testbed testbed-play testbed-smoke testbed-failover bridge-image
 testbed: build
 	docker/testbed run $(LAB_FLAGS)
 
@@ -48,6 +51,9 @@ testbed-play: build
 
 testbed-smoke: build
 	docker/testbed smoke
+
+testbed-failover: build
+	docker/testbed failover
 
 bridge-image: build
 	docker/testbed image bridge
@@ -63,6 +69,9 @@ lint: workspace $(GOLANGCI)
 # sudo's PATH often lacks Go; then this installs what make build left.
 install: $(if $(shell command -v $(GO)),build,bin/obfs4proxy bin/wflab)
 	.ci/install-files bin "$(PREFIX)" "$(DESTDIR)"
+	@echo "AppArmor keeps Debian's tor service from starting the proxy. To allow it, run as root:"
+	@echo "  cat '$(PREFIX)/share/doc/chameleon/configs/tor.apparmor' >>/etc/apparmor.d/local/system_tor"
+	@echo "  apparmor_parser -r /etc/apparmor.d/system_tor"
 
 dist: build
 	.ci/dist "$(VERSION)" $(PLATFORMS)

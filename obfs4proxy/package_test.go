@@ -1,0 +1,64 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+const debRule = "/usr/lib/chameleon/obfs4proxy ix, # added by the package chameleon-pt\n"
+
+// scratchRoot makes a root that holds tor's profile, for the package's scripts.
+// It returns the path of the administrator's rules.
+func scratchRoot(t *testing.T) (rules string) {
+	root := t.TempDir()
+	t.Setenv("DPKG_ROOT", root)
+	rules = filepath.Join(root, "etc/apparmor.d/local/system_tor")
+	if err := os.MkdirAll(filepath.Dir(rules), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	writeText(t, filepath.Join(root, "etc/apparmor.d/system_tor"), "profile system_tor {\n#include \""+rules+"\"\n}\n")
+	return rules
+}
+
+func writeText(t *testing.T, path, text string) {
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestThePackageAddsAndRemovesOnlyItsAppArmorRule(t *testing.T) {
+	const own, conflicting = "# mine\n/srv/pools/* r,\n", "/usr/lib/chameleon/obfs4proxy Pix,\n"
+	for _, c := range []struct{ before, installed, removed string }{
+		{"", debRule, ""},
+		{own, own + debRule, own},
+		{strings.TrimSpace(own), own + debRule, own},
+		{debRule + own, debRule + own, own},
+		{"#" + conflicting, "#" + conflicting + debRule, "#" + conflicting},
+		{conflicting, conflicting, conflicting},
+		{"# " + debRule, "# " + debRule, "# " + debRule},
+	} {
+		rules := scratchRoot(t)
+		writeText(t, rules+".real", c.before)
+		if err := os.Symlink(rules+".real", rules); err != nil {
+			t.Fatal(err)
+		}
+		for _, step := range [][2]string{
+			{"configure", c.installed}, {"upgrade", c.installed}, {"configure", c.installed}, {"remove", c.removed}, {"purge", c.removed},
+		} {
+			runTool(t, "../.ci/deb-script", step[0])
+			if got := string(must(os.ReadFile(rules + ".real"))); got != step[1] {
+				t.Errorf("from %q, %s left %q", c.before, step[0], got)
+			}
+		}
+	}
+}
+
+func TestAppArmorTakesTheRules(t *testing.T) {
+	parser, rules := needTool(t, "apparmor/sbin/apparmor_parser"), scratchRoot(t)
+	writeText(t, rules, string(must(os.ReadFile("../configs/tor.apparmor"))))
+	runTool(t, "../.ci/deb-script", "configure")
+	folder := filepath.Dir(filepath.Dir(rules))
+	runTool(t, parser, "--config-file=/dev/null", "--skip-kernel-load", "--skip-cache", "--base", folder, filepath.Join(folder, "system_tor"))
+}
