@@ -18,6 +18,13 @@ USER debian-tor
 VOLUME /var/lib/tor
 ENTRYPOINT ["tor"]
 
+# Debian's HAProxy; see failover.yml.
+FROM tor AS balancer
+RUN apt-get update -qq \
+ && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends haproxy >/dev/null \
+ && rm -rf /var/lib/apt/lists/* /var/cache/apt/*.bin /var/cache/apt/archives/*.deb
+USER haproxy
+
 # Any node of the testbed, without a browser.
 FROM tor AS testbed
 COPY bin/obfs4proxy bin/wflab /usr/local/bin/

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -71,6 +72,11 @@ func newTestbedNodeCommand() *cobra.Command {
 	role("probe LINE", "Load a page through the bridge of a bridge line", 1, func(cmd *cobra.Command, args []string) error {
 		return node.Probe(cmd.Context(), args[0])
 	})
+
+	var limit time.Duration
+	role("outlast LINE", "Download through a bridge line until that is cut, and time the recovery", 1, func(cmd *cobra.Command, args []string) error {
+		return node.Outlast(cmd.Context(), args[0], limit)
+	}).Flags().DurationVar(&limit, "limit", time.Minute, "fail if no page arrives for this long")
 	parent.AddCommand(newTestbedLabCommand(&node.Shared), newTestbedNodePlayCommand(&node.Shared))
 	return parent
 }

@@ -106,7 +106,7 @@ func (n *Network) start(ctx context.Context) error {
 		return err
 	}
 	n.cfg.Progress("Starting the bridge")
-	if _, err := n.startBridge(ctx, n.address); err != nil {
+	if _, err := n.startBridge(ctx, "bridge", n.address); err != nil {
 		return err
 	}
 	n.cfg.Progress("Bootstrapping a client for each transport")
@@ -236,14 +236,15 @@ func (n *Network) startAuthority(ctx context.Context, a torrc.Authority) (*proce
 	})
 }
 
-// startBridge returns once the bridge has bootstrapped, and n.offers is known.
-// Its transports listen on entrance.
-func (n *Network) startBridge(ctx context.Context, entrance netip.Addr) (*process, error) {
+// startBridge returns once the bridge has bootstrapped, and its offers are added
+// to n.offers. Its transports listen on entrance, and its proxy also gets flags.
+func (n *Network) startBridge(ctx context.Context, name string, entrance netip.Addr, flags ...string) (*process, error) {
 	ports, err := freePorts(3 + len(n.cfg.Specs))
 	if err != nil {
 		return nil, err
 	}
-	bridge := torrc.Bridge{Relay: n.relay("bridge", ports[0]), Entrance: entrance, Proxy: []string{n.proxy, "-enableLogging", "-logLevel=INFO"}}
+	proxy := append([]string{n.proxy, "-enableLogging", "-logLevel=INFO"}, flags...)
+	bridge := torrc.Bridge{Relay: n.relay(name, ports[0]), Entrance: entrance, Proxy: proxy}
 	for i, spec := range n.cfg.Specs {
 		bridge.Offers = append(bridge.Offers, torrc.Offer{Transport: spec.Transport, Args: spec.Args, Port: ports[3+i]})
 	}

@@ -146,7 +146,7 @@ func (node Node) Bridge(ctx context.Context) error {
 				return nil, err
 			}
 		}
-		tor, err := n.startBridge(ctx, entrance)
+		tor, err := n.startBridge(ctx, "bridge", entrance)
 		if err != nil {
 			return nil, err
 		}

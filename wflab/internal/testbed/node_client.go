@@ -114,10 +114,8 @@ func (node Node) serveJobs(ctx context.Context, host string, work func(request) 
 
 // Probe loads the origin's own page through any bridge of the network, given its line.
 func (node Node) Probe(ctx context.Context, line string) error {
-	line = strings.TrimPrefix(strings.TrimSpace(line), "Bridge ")
 	node.Link = new(tap.Link) // a client connects only to loopback
-	o := offer{Line: line}
-	o.Transport, _, _ = strings.Cut(line, " ")
+	o := offerOf(line)
 	return node.run(ctx, func(ctx context.Context, n *Network, _ []netip.Prefix) (*process, error) {
 		client, origin, err := node.connect(ctx, n, o)
 		if err != nil {
