@@ -39,7 +39,7 @@ func (p *proxy) startClients() error {
 	}
 	mix, failed := &mixWatch{log: p.log}, map[string]error{}
 	for _, name := range distinct(info.MethodNames) {
-		if err := p.startClient(name, dialer.DialContext, mix); err != nil {
+		if err := p.startClient(name, p.limits.Dialer(dialer.DialContext), mix); err != nil {
 			p.log.Errorf("%s: %v", name, err)
 			_ = pt.CmethodError(printable(name), printable(err.Error()))
 			failed[printable(name)] = err
