@@ -104,7 +104,7 @@ func TestRefusalsAtStart(t *testing.T) {
 		{"ENV-ERROR TOR_PT_SERVER_BINDADDR", 1, []string{server, "SERVER_BINDADDR=obfs4-\u00e9"}},
 		{"ENV-ERROR bad flag", 2, []string{client, "-logLevel=LOUD"}},
 		{"PROXY-ERROR", 1, []string{client, "PROXY=socks5://user:secret@127.0.0.1"}},
-		{"PROXY-ERROR", 1, []string{client, "PROXY=socks5://user:secret%@127.0.0.1:1"}},
+		{"PROXY-ERROR", 1, []string{client, "PROXY=socks5://:secret@127.0.0.1:1"}},
 		{"PROXY-ERROR", 1, []string{client, "PROXY=ftp://127.0.0.1:1"}},
 		{"CMETHOD-ERROR obfs3", 1, []string{"CLIENT_TRANSPORTS=obfs3"}},
 		{"SMETHOD-ERROR obfs4 check ServerTransportListenAddr", 1, []string{server, "SERVER_BINDADDR=obfs4-" + taken, "ORPORT=" + taken}},

@@ -122,7 +122,7 @@ func startMutantLab(t *testing.T) *mutantLab {
 	defer cancel()
 	must(t, n.prepare())
 	must(t, n.startAuthorities(ctx))
-	bridge, err := n.startBridge(ctx, n.address)
+	bridge, err := n.startBridge(ctx, "bridge", n.address)
 	must(t, err)
 
 	program, err := os.ReadFile(n.proxy)
