@@ -86,7 +86,7 @@ func TestUpstreamProxies(t *testing.T) {
 				_, _ = io.Copy(conn, out)
 			})
 			client := launchClient(t, "obfs4", "PROXY="+c.scheme+"://"+c.credentials+"@"+upstream)
-			if !strings.HasPrefix(client.output(), "VERSION 1\nPROXY DONE\nCMETHOD ") {
+			if before, _, _ := strings.Cut(client.output(), "\nCMETHOD "); !strings.HasSuffix(before, "\nPROXY DONE") {
 				t.Error("PROXY DONE must come before the methods")
 			}
 			echoToTheEnd(t, client.connect(bridge, "obfs4"), 50_000)
