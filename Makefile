@@ -26,7 +26,7 @@ export GO
 
 # Two runs of apt cannot overlap.
 .NOTPARALLEL:
-.PHONY: build demo test lint install dist bench soak fuzz tidy clean workspace
+.PHONY: build demo test test-tools linter lint install dist bench soak fuzz tidy clean workspace
 
 build: workspace
 	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags "-X main.version=$(VERSION)" -o bin/ ./obfs4proxy ./wflab
@@ -35,11 +35,13 @@ demo: build
 	@.ci/install-packages $(DEMO_PACKAGES)
 	bin/wflab testbed demo
 
-test: workspace
+# The testbed's tests mostly wait on real clocks, so they start first, beside two others.
+test: workspace test-tools
+	CGO_ENABLED=1 $(GO) test -race -p 3 ./wflab/internal/testbed ./...
+
+test-tools:
 	@.ci/install-packages $(TEST_PACKAGES)
 	@.ci/unpack-packages $(TOOL_PACKAGES)
-	$(GO) vet ./...
-	CGO_ENABLED=1 $(GO) test -race ./...
 
 # These need Docker; see docs/testbed.md.
 .PHONY: testbed testbed-play testbed-smoke testbed-failover bridge-image
@@ -58,7 +60,9 @@ testbed-failover: build
 bridge-image: build
 	docker/testbed image bridge
 
-lint: workspace $(GOLANGCI)
+linter: $(GOLANGCI)
+
+lint: workspace linter
 	$(GOLANGCI) run ./...
 	@.ci/install-packages $(LINT_PACKAGES)
 	.ci/lint-python
