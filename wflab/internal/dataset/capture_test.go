@@ -9,6 +9,9 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/capture"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 // captures returns one exchange as pcap over IPv4 and as pcapng over IPv6,
@@ -51,14 +54,14 @@ func TestCaptures(t *testing.T) {
 			{PerPacket: true}: "0.0\t1\n1.0\t-1\n4.0\t-1\n",
 			{Port: 22}:        "0.0\t1\n",
 		} {
-			if r, err := read(string(data), opts); err != nil || spell(r.cells) != want {
-				t.Errorf("capture %d, %+v: got %q, %v; want %q", i, opts, spell(r.cells), err, want)
+			if r, err := read(string(data), opts); err != nil || spell(r.Cells) != want {
+				t.Errorf("capture %d, %+v: got %q, %v; want %q", i, opts, spell(r.Cells), err, want)
 			}
 		}
 		_, err := read(string(data), Options{Port: 1})
 		wantError(t, err, "--capture-port 1")
 		r, err := read(string(data[:len(data)-20]), Options{})
-		if err != nil || len(r.cells) != 3 || r.repairs["dropped the last packet of captures that are cut short"] != 1 {
+		if err != nil || len(r.Cells) != 3 || r.Repairs["dropped the last packet of captures that are cut short"] != 1 {
 			t.Errorf("capture %d cut short: got %v, %v", i, r, err)
 		}
 	}
@@ -69,9 +72,9 @@ func FuzzCapture(f *testing.F) {
 		f.Add(data)
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if isCapture(data) {
-			r, _ := parseCapture(data, Options{})
-			checkWellFormed(t, r.cells)
+		if capture.Detect(data) {
+			r, _ := capture.Parse(data, record.Options{})
+			checkWellFormed(t, r.Cells)
 		}
 	})
 }

@@ -11,6 +11,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/archive"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/names"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 )
@@ -34,13 +37,13 @@ func splitExtension(name string) (stem, ext string) {
 
 // mayBeHAR reports whether only the extension .json makes a name a stray's.
 func mayBeHAR(name string) bool {
-	return strings.EqualFold(path.Ext(name), ".json") && !isStray(name+".har") && checkName(name) == nil
+	return strings.EqualFold(path.Ext(name), ".json") && !isStray(name+".har") && archive.CheckName(name) == nil
 }
 
 // seemsHAR judges a file by its name and first bytes. A damaged HAR must count
 // too, as the reader of traces would quote it in an error.
 func seemsHAR(name string, head []byte) bool {
-	if plain, err := decompress(bufio.NewReaderSize(bytes.NewReader(head), 16)); err == nil {
+	if plain, err := archive.Decompress(bufio.NewReaderSize(bytes.NewReader(head), 16)); err == nil {
 		head = readHead(plain)
 	}
 	_, ext := splitExtension(name)
@@ -59,11 +62,11 @@ func readHAR(ctx context.Context, file io.Reader, size int64) (har.File, error) 
 	if size < 0 || size > har.MaxFileBytes {
 		return har.File{}, har.ErrTooLarge
 	}
-	plain, err := decompress(bufio.NewReader(file))
+	plain, err := archive.Decompress(bufio.NewReader(file))
 	if err != nil {
 		return har.File{}, err
 	}
-	return har.Read(ctx, &budgetReader{plain, unpackBudget(size), errBomb})
+	return har.Read(ctx, archive.Limit(plain, archive.Budget(size), archive.ErrBomb))
 }
 
 // addHAR notes a file that can be opened later.
@@ -83,7 +86,7 @@ func (f *finder) addHAR(name, where string, size int64, open func() (io.ReadClos
 func (f *finder) addStreamedHAR(ctx context.Context, name, where string, size int64, member io.Reader) error {
 	file, err := readHAR(ctx, member, size)
 	if errors.Is(err, har.ErrTooLarge) {
-		return locate(where, err) // passing over it would take long
+		return record.Locate(where, err) // passing over it would take long
 	}
 	f.hars = append(f.hars, harFile{name, where, func(context.Context) (har.File, error) { return file, err }})
 	return nil
@@ -93,8 +96,8 @@ func (f *finder) addStreamedHAR(ctx context.Context, name, where string, size in
 func (f *finder) holdsTraces() bool {
 	return slices.ContainsFunc(f.items, func(it item) bool {
 		r, err := it.load()
-		_, visit := splitName(it.name)
-		return len(r.cells) > 0 || visit >= 0 && err != nil && !errors.Is(err, errNotATrace)
+		_, visit := names.Split(it.Name)
+		return len(r.Cells) > 0 || visit >= 0 && err != nil && !errors.Is(err, record.ErrNotATrace)
 	})
 }
 
@@ -108,7 +111,7 @@ func (f *finder) readHARs(ctx context.Context) ([]namedHAR, error) {
 			return nil // some other JSON
 		}
 		if errs[i] != nil {
-			return &fault{where: h.where, err: errs[i]}
+			return record.Locate(h.where, errs[i])
 		}
 		return nil
 	})
@@ -118,7 +121,7 @@ func (f *finder) readHARs(ctx context.Context) ([]namedHAR, error) {
 	var found []namedHAR
 	for i, h := range f.hars {
 		if errs[i] != nil {
-			f.set.repairs.record(h.name, tally{repairNotHAR: 1})
+			f.set.repairs.record(h.name, record.Tally{repairNotHAR: 1})
 			continue
 		}
 		found = append(found, namedHAR{h.name, files[i]})

@@ -7,6 +7,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/pageload"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
 
@@ -57,9 +58,9 @@ func (s *Set) OfLoads(loads []page.Load, run func(page.Load) (trace.Trace, error
 			site = len(traces.Sites) - 1
 		}
 		traces.Entries = append(traces.Entries, Entry{load.Name, site, load.Visit})
-		traces.loaders = append(traces.loaders, func() (recording, error) {
+		traces.loaders = append(traces.loaders, func() (record.Trace, error) {
 			cells, err := run(load)
-			return recording{cells: cells}, err
+			return record.Trace{Cells: cells}, err
 		})
 	}
 	return traces
@@ -71,7 +72,7 @@ func (s *Set) add(site, visit int, get func() trace.Trace) {
 		name = fmt.Sprintf("%d-%d", site, visit)
 	}
 	s.Entries = append(s.Entries, Entry{Name: name, Site: site, Visit: visit})
-	s.loaders = append(s.loaders, func() (recording, error) { return recording{cells: get(), untimed: !s.Timed}, nil })
+	s.loaders = append(s.loaders, func() (record.Trace, error) { return record.Trace{Cells: get(), Untimed: !s.Timed}, nil })
 }
 
 // Keep returns the set with only some of its sites, and how many those are. It

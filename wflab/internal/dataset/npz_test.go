@@ -3,6 +3,7 @@ package dataset
 import (
 	"archive/zip"
 	"encoding/binary"
+	"fmt"
 	"math"
 	"path/filepath"
 	"slices"
@@ -10,11 +11,15 @@ import (
 	"testing"
 
 	"codeberg.org/sbinet/npyio/npy"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/npz"
 )
 
 func npyOf(t testing.TB, element, shape string, data any) string {
 	var b strings.Builder
-	must(t, writeArrayHeader(&b, element, shape), binary.Write(&b, binary.LittleEndian, data))
+	header := fmt.Sprintf("{'descr': '%s', 'fortran_order': False, 'shape': (%s), }\n", element, shape)
+	b.WriteString(npz.Magic + "\x01\x00" + string([]byte{byte(len(header)), 0}) + header)
+	must(t, binary.Write(&b, binary.LittleEndian, data))
 	return b.String()
 }
 
@@ -54,16 +59,16 @@ func TestArrays(t *testing.T) {
 func TestAnotherReaderSeesWFlibsLayout(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "out.npz")
 	must(t, save(t, mustOpen(t, folderOf(t, "5-0", "9-0", "3")), path, WriteOptions{Length: 4}))
-	archive, err := zip.OpenReader(path)
+	zipped, err := zip.OpenReader(path)
 	must(t, err)
 	var x []float64
 	var y []int64
 	for name, into := range map[string]any{"X.npy": &x, "y.npy": &y} {
-		r, err := archive.Open(name)
+		r, err := zipped.Open(name)
 		must(t, err)
 		must(t, npy.Read(r, into))
 	}
-	must(t, archive.Close())
+	must(t, zipped.Close())
 	if !slices.Equal(x, slices.Repeat([]float64{1e-10, -0.25, -1.5, 0}, 3)) || !slices.Equal(y, []int64{0, 1, 2}) {
 		t.Errorf("X = %v, y = %v", x, y)
 	}

@@ -12,6 +12,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/archive"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/names"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/npz"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 // Open finds the traces in a folder, an archive, an .npz or a single file,
@@ -88,8 +93,8 @@ func (f *finder) open(ctx context.Context) error {
 	}
 	for _, load := range s.loaders {
 		r, err := load()
-		if err != nil || len(r.cells) > 0 {
-			s.Timed = !r.untimed
+		if err != nil || len(r.Cells) > 0 {
+			s.Timed = !r.Untimed
 			return err
 		}
 	}
@@ -99,8 +104,8 @@ func (f *finder) open(ctx context.Context) error {
 func (f *finder) markUnmonitored() error {
 	found := f.opts.Unmonitored == ""
 	for i := range f.items {
-		if f.items[i].site == f.opts.Unmonitored {
-			f.items[i].site, found = "", true
+		if f.items[i].Site == f.opts.Unmonitored {
+			f.items[i].Site, found = "", true
 		}
 	}
 	if !found {
@@ -116,7 +121,7 @@ func (f *finder) noSuchLabel() error {
 // dropUnreadableStrays removes files that neither are named like traces nor
 // read as traces. A damaged file with a trace's name stays, and is an error.
 func (f *finder) dropUnreadableStrays() {
-	numbered := func(it item) bool { _, visit := splitName(it.name); return visit >= 0 }
+	numbered := func(it item) bool { _, visit := names.Split(it.Name); return visit >= 0 }
 	if len(f.items) < 2 {
 		return
 	}
@@ -126,9 +131,9 @@ func (f *finder) dropUnreadableStrays() {
 			return false
 		}
 		r, err := it.load()
-		stray := errors.Is(err, errNotATrace) || someNumbered && len(r.cells) == 0
+		stray := errors.Is(err, record.ErrNotATrace) || someNumbered && len(r.Cells) == 0
 		if stray {
-			f.skip(it.name)
+			f.skip(it.Name)
 		}
 		return stray
 	})
@@ -145,19 +150,19 @@ func isStray(name string) bool {
 	if strings.HasSuffix(base, "~") || strings.HasPrefix(base, "~$") {
 		return true
 	}
-	if _, visit := splitName(name); visit >= 0 {
+	if _, visit := names.Split(name); visit >= 0 {
 		return false
 	}
 	return slices.Contains(strings.Fields(
 		".md .json .html .pdf .png .jpg .svg .py .ipynb .sh .ini .db .bak .swp .tmp .npz .npy .pkl .zip .tar .tgz .xz"), path.Ext(base))
 }
 
-func (f *finder) skip(name string) { f.set.repairs.record(name, tally{repairStray: 1}) }
+func (f *finder) skip(name string) { f.set.repairs.record(name, record.Tally{repairStray: 1}) }
 
 // meet counts one more file or folder against the limit.
 func (f *finder) meet(ctx context.Context) error {
-	if f.met++; f.met > maxTraces {
-		return fmt.Errorf("%s: more than the limit of %d files", f.set.path, maxTraces)
+	if f.met++; f.met > record.MaxTraces {
+		return fmt.Errorf("%s: more than the limit of %d files", f.set.path, record.MaxTraces)
 	}
 	return ctx.Err()
 }
@@ -181,18 +186,18 @@ func (f *finder) add(name, where string, size int64, open func() (io.ReadCloser,
 }
 
 func (f *finder) addTrace(name, where string, size int64, open func() (io.ReadCloser, error)) error {
-	if size < 0 || size > maxFileBytes {
-		return fmt.Errorf("%s: %w", where, errFileTooLarge)
+	if size < 0 || size > record.MaxFileBytes {
+		return fmt.Errorf("%s: %w", where, record.ErrFileTooLarge)
 	}
-	opts := f.opts
-	f.items = append(f.items, item{name: name, load: func() (recording, error) {
+	opts := f.opts.forTrace()
+	f.items = append(f.items, item{Label: names.Label{Name: name}, load: func() (record.Trace, error) {
 		file, err := open()
 		if err != nil {
-			return recording{}, locate(where, err)
+			return record.Trace{}, record.Locate(where, err)
 		}
 		defer func() { _ = file.Close() }()
 		r, err := readTrace(file, size, opts)
-		return r, locate(where, err)
+		return r, record.Locate(where, err)
 	}})
 	return nil
 }
@@ -236,7 +241,7 @@ func (f *finder) visit(ctx context.Context, name string) error {
 	case err != nil:
 		return err
 	}
-	if err := checkName(name); err != nil {
+	if err := archive.CheckName(name); err != nil {
 		return fmt.Errorf("%s: %w", f.set.path, err)
 	}
 	return f.addFile(name, where, info.Size())
@@ -249,18 +254,38 @@ func (f *finder) openFile(ctx context.Context, size int64) error {
 		return err
 	}
 	f.set.cleanup = append(f.set.cleanup, file.Close)
-	plain, err := decompress(bufio.NewReaderSize(file, 1<<16))
+	plain, err := archive.Decompress(bufio.NewReaderSize(file, 1<<16))
 	if err != nil {
-		return locate(where, err)
+		return record.Locate(where, err)
 	}
 	head, _ := plain.Peek(512) // a failure recurs when the content is read
 	switch {
 	case bytes.HasPrefix(head, []byte("PK\x03\x04")), bytes.HasPrefix(head, []byte("PK\x05\x06")):
-		return locate(where, f.openZip(ctx, file, size))
+		return record.Locate(where, f.openZip(ctx, file, size))
 	case len(head) == 512 && bytes.HasPrefix(head[257:], []byte("ustar")):
-		return locate(where, f.openTar(ctx, plain, size))
-	case bytes.HasPrefix(head, []byte(npyMagic)):
-		return locate(where, f.openArray(ctx, plain, nil))
+		return record.Locate(where, f.openTar(ctx, plain, size))
+	case bytes.HasPrefix(head, []byte(npz.Magic)):
+		return record.Locate(where, f.addRows(func(r *npz.Reader) error { return r.ReadArray(ctx, plain, nil) }))
 	}
 	return f.addFile(filepath.Base(where), where, size)
+}
+
+// addRows takes the rows of an array, which bring their own labels.
+func (f *finder) addRows(read func(*npz.Reader) error) error {
+	spool, err := f.set.newSpool()
+	if err != nil {
+		return err
+	}
+	r := npz.Reader{Where: f.set.path, Options: f.opts.forTrace(), Unmonitored: f.opts.Unmonitored, Spool: spool}
+	if err := read(&r); err != nil {
+		return err
+	}
+	if r.Unlabelled != "" {
+		f.set.repairs.record(r.Unlabelled, record.Tally{"took all rows as unmonitored in files with no array y": 1})
+	}
+	for _, row := range r.Rows {
+		f.items = append(f.items, item{row.Label, row.Load})
+	}
+	f.labelled = true
+	return nil
 }

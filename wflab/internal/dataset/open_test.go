@@ -19,6 +19,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/pageload"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/archive"
 )
 
 func must(t testing.TB, errs ...error) {
@@ -152,7 +153,7 @@ func TestUnsafeArchivesAreRefused(t *testing.T) {
 			wantError(t, err, want)
 		}
 	}
-	_, err = io.ReadAll(&budgetReader{strings.NewReader("1234"), 3, errBomb})
+	_, err = io.ReadAll(archive.Limit(strings.NewReader("1234"), 3, archive.ErrBomb))
 	wantError(t, err, "unpacks past the limit")
 }
 

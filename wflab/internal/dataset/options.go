@@ -2,25 +2,15 @@ package dataset
 
 import (
 	"fmt"
-	"time"
-)
 
-// Limits on input. docs/datasets.md states them for users.
-const (
-	maxFileBytes  = 256 << 20
-	maxCells      = 5_000_000 // in one trace
-	maxDuration   = 24 * time.Hour
-	maxTraces     = 2_000_000
-	maxDepth      = 8 // of folders
-	maxNameBytes  = 1024
-	maxLineBytes  = 1 << 20
-	maxUnpacked   = 64 << 30
-	maxExpansion  = 500      // times an archive's own size,
-	freeExpansion = 64 << 20 // beyond this many bytes
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 // DefaultCellSize is the size of a Tor cell in bytes.
-const DefaultCellSize = 514
+const DefaultCellSize = record.DefaultCellSize
+
+// maxDepth is how deep folders may nest.
+const maxDepth = 8
 
 // Options settle what the files themselves cannot. The zero value detects.
 type Options struct {
@@ -37,7 +27,7 @@ type Options struct {
 }
 
 func (o Options) check() error {
-	if o.TimeUnit != "" && timeUnit(o.TimeUnit) == 0 {
+	if o.TimeUnit != "" && record.TimeUnit(o.TimeUnit) == 0 {
 		return fmt.Errorf("--time-unit %q: want s, ms, us or ns", o.TimeUnit)
 	}
 	if o.CellSize < 0 {
@@ -46,17 +36,6 @@ func (o Options) check() error {
 	return nil
 }
 
-// timeUnit returns the unit that a lower-case word names, or 0.
-func timeUnit(word string) time.Duration {
-	switch word {
-	case "s", "sec", "secs", "seconds":
-		return time.Second
-	case "ms", "msec", "millis", "milliseconds":
-		return time.Millisecond
-	case "us", "µs", "μs", "usec", "micros", "microseconds":
-		return time.Microsecond
-	case "ns", "nsec", "nanos", "nanoseconds":
-		return time.Nanosecond
-	}
-	return 0
+func (o Options) forTrace() record.Options {
+	return record.Options{TimeUnit: o.TimeUnit, CellSize: o.CellSize, PerPacket: o.PerPacket, Port: o.Port}
 }

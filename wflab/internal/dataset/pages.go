@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"slices"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/names"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
@@ -34,35 +36,35 @@ func (f *finder) arrangePages(files []namedHAR) error {
 		return err
 	}
 	for _, it := range f.items {
-		s.repairs.record(it.name, tally{repairNotHAR: 1})
+		s.repairs.record(it.Name, record.Tally{repairNotHAR: 1})
 	}
 	for _, file := range files {
 		s.repairs.record(file.name, file.Notes)
 		if len(file.Recordings) == 0 {
-			s.repairs.record(file.name, tally{repairEmptyHAR: 1})
+			s.repairs.record(file.name, record.Tally{repairEmptyHAR: 1})
 		}
 	}
 	pages := labelPages(files)
 	if len(pages) == 0 {
 		return fmt.Errorf("%s: holds no request that crossed the network; disable the browser's cache, load the page again and save it", s.path)
 	}
-	if label := f.opts.Unmonitored; label != "" && !slices.ContainsFunc(pages, func(p placedPage) bool { return p.site == label }) {
+	if label := f.opts.Unmonitored; label != "" && !slices.ContainsFunc(pages, func(p placedPage) bool { return p.Site == label }) {
 		return f.noSuchLabel()
 	}
 	for i := range pages {
-		if pages[i].site == f.opts.Unmonitored {
-			pages[i].site = ""
+		if pages[i].Site == f.opts.Unmonitored {
+			pages[i].Site = ""
 		}
 	}
 	slices.SortStableFunc(pages, func(a, b placedPage) int { return compareItems(a.item, b.item) })
 	set := &page.Set{}
 	for i, p := range pages {
-		if p.site == "" {
+		if p.Site == "" {
 			set.Unmonitored = append(set.Unmonitored, p.page)
 			continue
 		}
-		if i == 0 || p.site != pages[i-1].site {
-			set.Sites = append(set.Sites, page.Site{Name: p.site})
+		if i == 0 || p.Site != pages[i-1].Site {
+			set.Sites = append(set.Sites, page.Site{Name: p.Site})
 		}
 		site := &set.Sites[len(set.Sites)-1]
 		site.Recordings = append(site.Recordings, p.page)
@@ -88,7 +90,7 @@ func labelPages(files []namedHAR) (pages []placedPage) {
 		if dated.MatchString(stem) {
 			stem += ".har"
 		}
-		items[i].name = dir + "/" + stem
+		items[i].Name = dir + "/" + stem
 		for _, r := range file.Recordings {
 			firstHost[dir] = cmp.Or(firstHost[dir], r.Site)
 			mixed[dir] = mixed[dir] || r.Site != firstHost[dir]
@@ -97,13 +99,13 @@ func labelPages(files []namedHAR) (pages []placedPage) {
 	label(items)
 	for i, file := range files {
 		it, dir := items[i], path.Dir(file.name)
-		byHost := it.site != "" && slices.ContainsFunc(file.Recordings, func(r har.Recording) bool { return r.Site != file.Recordings[0].Site })
-		if it.visit < 0 && !meansUnmonitored(path.Base(dir)) {
-			byHost = it.site == "" || mixed[dir]
+		byHost := it.Site != "" && slices.ContainsFunc(file.Recordings, func(r har.Recording) bool { return r.Site != file.Recordings[0].Site })
+		if it.Visit < 0 && !names.MeansUnmonitored(path.Base(dir)) {
+			byHost = it.Site == "" || mixed[dir]
 		}
 		for _, r := range file.Recordings {
 			if byHost {
-				it.site = r.Site
+				it.Site = r.Site
 			}
 			pages = append(pages, placedPage{it, r.Page})
 		}

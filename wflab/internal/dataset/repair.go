@@ -5,6 +5,9 @@ import (
 	"maps"
 	"slices"
 	"sync"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/names"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 // Repair is one kind of change that the reader made to its input.
@@ -22,19 +25,6 @@ func (r Repair) String() string {
 	return fmt.Sprintf("%s: %d (%q)", r.What, r.Count, r.Example)
 }
 
-// tally counts one file's repairs by their description.
-type tally map[string]int
-
-func (t *tally) add(what string, n int) {
-	if n == 0 {
-		return
-	}
-	if *t == nil {
-		*t = tally{}
-	}
-	(*t)[what] += n
-}
-
 // ledger sums tallies, each file's once.
 type ledger struct {
 	mu     sync.Mutex
@@ -42,7 +32,7 @@ type ledger struct {
 	totals map[string]Repair
 }
 
-func (l *ledger) record(name string, t tally) {
+func (l *ledger) record(name string, t record.Tally) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.seen == nil {
@@ -54,7 +44,7 @@ func (l *ledger) record(name string, t tally) {
 		}
 		l.seen[[2]string{name, what}] = true
 		r := l.totals[what]
-		if r.Files == 0 || compareNatural(name, r.Example) < 0 {
+		if r.Files == 0 || names.CompareNatural(name, r.Example) < 0 {
 			r.Example = name
 		}
 		l.totals[what] = Repair{what, r.Count + n, r.Files + 1, r.Example}

@@ -10,6 +10,7 @@ import (
 	"fmt"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 )
@@ -39,14 +40,7 @@ type Set struct {
 	cleanup []func() error
 }
 
-type loader func() (recording, error)
-
-// recording is a trace as read, with what it took to read it.
-type recording struct {
-	cells   trace.Trace
-	untimed bool
-	repairs tally
-}
+type loader func() (record.Trace, error)
 
 // Load reads trace i, which then belongs to the caller. It may be empty. Load
 // is safe for concurrent use.
@@ -55,11 +49,11 @@ func (s *Set) Load(i int) (trace.Trace, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(r.cells) > 0 && r.untimed == s.Timed {
+	if len(r.Cells) > 0 && r.Untimed == s.Timed {
 		return nil, fmt.Errorf("%s: %s: some traces have times and some have none; keep them in separate datasets", s.path, s.Entries[i].Name)
 	}
-	s.repairs.record(s.Entries[i].Name, r.repairs)
-	return r.cells, nil
+	s.repairs.record(s.Entries[i].Name, r.Repairs)
+	return r.Cells, nil
 }
 
 // Each calls fn for every trace, from workers goroutines (one for each core if

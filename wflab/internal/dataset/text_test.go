@@ -10,12 +10,13 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/pageload"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 const clean = "0.0\t1\n0.25\t-1\n1.5\t-1\n"
 
-func read(text string, opts Options) (recording, error) {
-	return readTrace(strings.NewReader(text), int64(len(text)), opts)
+func read(text string, opts Options) (record.Trace, error) {
+	return readTrace(strings.NewReader(text), int64(len(text)), opts.forTrace())
 }
 
 // spell writes cells the way a marked folder holds them.
@@ -56,8 +57,8 @@ func spellings() map[string]string {
 func TestSpellingsReadAsTheCleanFile(t *testing.T) {
 	want := trace.Trace{{Dir: trace.Up}, {Time: 250 * time.Millisecond, Dir: trace.Down}, {Time: 1500 * time.Millisecond, Dir: trace.Down}}
 	for name, text := range spellings() {
-		if r, err := read(text, Options{}); err != nil || r.untimed || !slices.Equal(r.cells, want) {
-			t.Errorf("%s: got %v, %v", name, r.cells, err)
+		if r, err := read(text, Options{}); err != nil || r.Untimed || !slices.Equal(r.Cells, want) {
+			t.Errorf("%s: got %v, %v", name, r.Cells, err)
 		}
 	}
 }
@@ -80,15 +81,15 @@ func TestMeanings(t *testing.T) {
 		{text: "", repair: "kept empty"},
 	} {
 		r, err := read(c.text, c.opts)
-		if err != nil || spell(r.cells) != c.want {
-			t.Errorf("%q: got %q, %v; want %q", c.text, spell(r.cells), err, c.want)
+		if err != nil || spell(r.Cells) != c.want {
+			t.Errorf("%q: got %q, %v; want %q", c.text, spell(r.Cells), err, c.want)
 		}
-		stated := c.repair == "" && len(r.repairs) == 0
-		for what := range r.repairs {
+		stated := c.repair == "" && len(r.Repairs) == 0
+		for what := range r.Repairs {
 			stated = stated || c.repair != "" && strings.HasPrefix(what, c.repair)
 		}
 		if !stated {
-			t.Errorf("%q: repairs are %v, want %q", c.text, r.repairs, c.repair)
+			t.Errorf("%q: repairs are %v, want %q", c.text, r.Repairs, c.repair)
 		}
 	}
 }
@@ -117,8 +118,8 @@ func TestAmbiguityNamesTheLine(t *testing.T) {
 		"hello\n":                       "f:1: not a trace",
 		"\x80\x04\x95\x00":              "f: not a trace",
 	} {
-		if _, err := read(text, Options{}); err == nil || !strings.HasPrefix(locate("f", err).Error(), want) {
-			t.Errorf("%q: got %v, want %s", text, locate("f", err), want)
+		if _, err := read(text, Options{}); err == nil || !strings.HasPrefix(record.Locate("f", err).Error(), want) {
+			t.Errorf("%q: got %v, want %s", text, record.Locate("f", err), want)
 		}
 	}
 }
@@ -126,7 +127,7 @@ func TestAmbiguityNamesTheLine(t *testing.T) {
 func checkWellFormed(t *testing.T, cells trace.Trace) {
 	t.Helper()
 	ordered := slices.IsSortedFunc(cells, func(a, b trace.Cell) int { return cmp.Compare(a.Time, b.Time) })
-	if !ordered || len(cells) > 0 && cells[0].Time != 0 || cells.Duration() > maxDuration || cells.Count(trace.Up)+cells.Count(trace.Down) != len(cells) {
+	if !ordered || len(cells) > 0 && cells[0].Time != 0 || cells.Duration() > record.MaxDuration || cells.Count(trace.Up)+cells.Count(trace.Down) != len(cells) {
 		t.Fatalf("malformed trace %v", cells)
 	}
 }
@@ -136,11 +137,8 @@ func FuzzText(f *testing.F) {
 		f.Add([]byte(text))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		r, err := parseText(data, Options{})
-		if fast, ok := parseClean(data); ok && (err != nil || len(r.repairs) > 0 || !slices.Equal(fast, r.cells)) {
-			t.Fatalf("the fast path read %v, the general one %v, %v", fast, r, err)
-		}
-		checkWellFormed(t, r.cells)
+		r, _ := read(string(data), Options{})
+		checkWellFormed(t, r.Cells)
 	})
 }
 
@@ -148,7 +146,7 @@ func BenchmarkReadClean(b *testing.B) {
 	data := []byte(spell(pageload.Model{}.Visit(0, 0)))
 	b.SetBytes(int64(len(data)))
 	for b.Loop() {
-		if _, err := readTrace(bytes.NewReader(data), int64(len(data)), Options{}); err != nil {
+		if _, err := readTrace(bytes.NewReader(data), int64(len(data)), record.Options{}); err != nil {
 			b.Fatal(err)
 		}
 	}

@@ -14,6 +14,10 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/archive"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/names"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/npz"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 // WriteOptions say how a dataset is written.
@@ -45,7 +49,7 @@ type Writer struct {
 	untimed bool
 
 	mu     sync.Mutex
-	arrays *npzWriter // nil for a folder
+	arrays *npz.Writer // nil for a folder
 	failed error
 	closed bool
 }
@@ -68,7 +72,7 @@ func Create(path string, opts WriteOptions) (*Writer, error) {
 		return nil, err
 	}
 	if w.isNPZ() {
-		if w.arrays, err = newNPZWriter(w.staging, opts.Length, w.untimed); err != nil {
+		if w.arrays, err = npz.NewWriter(w.staging, opts.Length, w.untimed); err != nil {
 			w.discard()
 			return nil, err
 		}
@@ -106,8 +110,8 @@ func (w *Writer) checkDestination() error {
 	if w.isNPZ() && w.opts.MarkDummies {
 		return errors.New("an .npz cannot mark dummies; write a folder")
 	}
-	if n := w.opts.Length; n < 0 || n > maxCells || n > 0 && !w.isNPZ() {
-		return fmt.Errorf("--length %d: want 1 to %d, and an .npz to write", n, maxCells)
+	if n := w.opts.Length; n < 0 || n > record.MaxCells || n > 0 && !w.isNPZ() {
+		return fmt.Errorf("--length %d: want 1 to %d, and an .npz to write", n, record.MaxCells)
 	}
 	info, err := os.Stat(w.path)
 	switch {
@@ -133,14 +137,14 @@ func (w *Writer) checkDestination() error {
 // Write adds the trace of e, whose label is site ("" if unmonitored). It is
 // safe for concurrent use.
 func (w *Writer) Write(e Entry, site string, t trace.Trace) error {
-	err := checkName(e.Name)
+	err := archive.CheckName(e.Name)
 	if err == nil && w.arrays == nil {
 		err = w.writeFile(e.Name, w.format(t))
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if err == nil && w.arrays != nil {
-		err = w.arrays.add(e, site, t)
+		err = w.arrays.Add(names.Label{Name: e.Name, Site: site, Visit: e.Visit}, t)
 	}
 	w.failed = cmp.Or(w.failed, err)
 	return err
@@ -149,7 +153,7 @@ func (w *Writer) Write(e Entry, site string, t trace.Trace) error {
 // WriteFile adds a file as it is, such as a HAR, to a dataset that is a folder.
 // It is safe for concurrent use.
 func (w *Writer) WriteFile(name string, data []byte) error {
-	err := checkName(name)
+	err := archive.CheckName(name)
 	if w.isNPZ() {
 		err = errors.New("an .npz holds only traces; write a folder")
 	}
@@ -185,7 +189,7 @@ func (w *Writer) format(t trace.Trace) []byte {
 		}
 		value := int64(c.Dir)
 		if c.Dummy && w.opts.MarkDummies {
-			value *= dummyMark
+			value *= record.DummyMark
 		}
 		b = append(strconv.AppendInt(b, value, 10), '\n')
 	}
@@ -231,7 +235,7 @@ func (w *Writer) Abort() {
 func (w *Writer) discard() {
 	w.closed = true
 	if w.arrays != nil {
-		_ = w.arrays.spool.file.Close()
+		_ = w.arrays.Close()
 	}
 	_ = os.RemoveAll(w.staging)
 }
@@ -256,7 +260,7 @@ func (w *Writer) publish() error {
 
 func (w *Writer) finish() error {
 	if w.arrays != nil {
-		return w.arrays.save(w.result())
+		return w.arrays.Save(w.result())
 	}
 	if err := os.MkdirAll(w.result(), 0o750); err != nil {
 		return err

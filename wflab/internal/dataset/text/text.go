@@ -1,4 +1,6 @@
-package dataset
+// Package text reads traces from tables and logs, as programs, people and
+// spreadsheets save them.
+package text
 
 import (
 	"cmp"
@@ -9,10 +11,13 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 const (
-	traceLogTag = "[TRACE_LOG]"
+	maxLineBytes = 1 << 20
+	traceLogTag  = "[TRACE_LOG]"
 	// traceLogFrame is payload plus padding in each frame of a WFDefProxy log.
 	traceLogFrame = 536
 	maxPreamble   = 50 // lines of title and header
@@ -20,30 +25,30 @@ const (
 
 // table gathers the rows of a text file.
 type table struct {
-	recording
+	record.Trace
 	preamble int
 	header   []string // the last line before the rows
 	layout   columns  // its width is 0 until the first row
 	named    bool     // the layout came from the header
 
 	stamps        []stamp
-	packets       []packet
+	packets       []record.Packet
 	words         bool // directions are spelled out
 	comma, period bool // the decimal marks seen
 }
 
 // parseText reads one trace from rows in any of the supported spellings.
-func parseText(data []byte, opts Options) (recording, error) {
+func parseText(data []byte, opts record.Options) (record.Trace, error) {
 	text, err := decodeText(data)
 	if err != nil {
-		return recording{}, err
+		return record.Trace{}, err
 	}
 	var t table
 	isLog := strings.Contains(text, traceLogTag)
 	place := 0
 	for line := range strings.SplitSeq(text, "\n") {
 		if place++; len(line) > maxLineBytes {
-			return recording{}, faultAt(place, "line is longer than the limit of %d MiB", maxLineBytes>>20)
+			return record.Trace{}, record.FaultAt(place, "line is longer than the limit of %d MiB", maxLineBytes>>20)
 		}
 		if isLog {
 			err = t.addLogLine(line, place)
@@ -51,19 +56,19 @@ func parseText(data []byte, opts Options) (recording, error) {
 			err = t.addLine(line, place)
 		}
 		if err != nil {
-			return recording{}, faultAt(place, "%w", err)
+			return record.Trace{}, record.FaultAt(place, "%w", err)
 		}
 	}
 	if _, named := namedColumns(t.header); len(t.packets) == 0 && t.preamble > 0 && !named {
-		return recording{}, faultAt(1, "%w: no row has a time and a direction", errNotATrace)
+		return record.Trace{}, record.FaultAt(1, "%w: no row has a time and a direction", record.ErrNotATrace)
 	}
 	if err := t.setTimes(opts); err != nil {
-		return recording{}, err
+		return record.Trace{}, err
 	}
-	if err := t.fill(t.packets, t.meaning(), opts); err != nil {
-		return recording{}, err
+	if err := t.Fill(t.packets, t.meaning(), opts); err != nil {
+		return record.Trace{}, err
 	}
-	return t.recording, nil
+	return t.Trace, nil
 }
 
 // addLogLine reads "[TRACE_LOG] <unix ns> <payload> <padding>" after any prefix.
@@ -71,7 +76,7 @@ func (t *table) addLogLine(line string, place int) error {
 	_, record, tagged := strings.Cut(line, traceLogTag)
 	if !tagged {
 		if strings.TrimSpace(line) != "" {
-			t.repairs.add("skipped log lines without "+traceLogTag, 1)
+			t.Repairs.Add("skipped log lines without "+traceLogTag, 1)
 		}
 		return nil
 	}
@@ -83,7 +88,7 @@ func (t *table) addLogLine(line string, place int) error {
 func (t *table) addLine(line string, place int) error {
 	comment, isComment := strings.CutPrefix(strings.TrimSpace(line), "#")
 	if isComment && !isSpreadsheetError(comment) {
-		t.repairs.add("skipped comment lines", 1)
+		t.Repairs.Add("skipped comment lines", 1)
 		header := splitFields(comment)
 		if _, named := namedColumns(header); named && t.layout.width == 0 {
 			t.header = header
@@ -98,9 +103,9 @@ func (t *table) addLine(line string, place int) error {
 		return t.addRow(row, place)
 	case !t.looksLikeRow(line, row):
 		t.header = row
-		t.repairs.add("skipped title and header lines", 1)
+		t.Repairs.Add("skipped title and header lines", 1)
 		if t.preamble++; t.preamble > maxPreamble {
-			return fmt.Errorf("%w: no row so far has a time and a direction", errNotATrace)
+			return fmt.Errorf("%w: no row so far has a time and a direction", record.ErrNotATrace)
 		}
 		return nil
 	case len(row) > 3 && !slices.ContainsFunc(row, func(f string) bool { return !isUnit(f) }):
@@ -171,7 +176,7 @@ func (t *table) chooseLayout(row []string) (err error) {
 	}
 	t.layout.unit = header.unit
 	for _, word := range t.header { // "time (ms) direction", cut at its spaces
-		t.layout.unit = cmp.Or(t.layout.unit, timeUnit(strings.Trim(word, "()[]")))
+		t.layout.unit = cmp.Or(t.layout.unit, record.TimeUnit(strings.Trim(word, "()[]")))
 	}
 	return nil
 }
@@ -183,8 +188,8 @@ func (t *table) addRow(row []string, place int) error {
 	if len(row) != t.layout.width {
 		return fmt.Errorf("%.60q has %d columns, want %d", strings.Join(row, " "), len(row), t.layout.width)
 	}
-	if len(t.packets) == maxCells {
-		return errTooManyCells
+	if len(t.packets) == record.MaxCells {
+		return record.ErrTooManyCells
 	}
 	if t.layout.time != absent {
 		field := row[t.layout.time]
@@ -206,18 +211,18 @@ func (t *table) addRow(row []string, place int) error {
 	if len(t.packets) == 0 && t.layout.direction != absent {
 		_, _, t.words = directionWord(row[t.layout.direction])
 	}
-	p.place = place
+	p.Place = place
 	t.packets = append(t.packets, p)
 	return nil
 }
 
-func (t *table) meaning() meaning {
+func (t *table) meaning() record.Meaning {
 	c := t.layout
 	switch {
-	case c.padding != absent && !slices.ContainsFunc(t.packets, func(p packet) bool { return magnitude(p.value) != traceLogFrame }):
-		return directions // one frame is one cell
+	case c.padding != absent && !slices.ContainsFunc(t.packets, func(p record.Packet) bool { return record.Magnitude(p.Value) != traceLogFrame }):
+		return record.Directions // one frame is one cell
 	case c.padding != absent, c.size != absent && c.direction != absent:
-		return sizes
+		return record.Sizes
 	}
-	return undecided
+	return record.Undecided
 }

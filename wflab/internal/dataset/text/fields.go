@@ -1,4 +1,4 @@
-package dataset
+package text
 
 import (
 	"bytes"
@@ -9,6 +9,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 // decodeText returns a file as UTF-8 with plain line ends and minus signs.
@@ -30,7 +32,7 @@ func decodeText(data []byte) (string, error) {
 		}
 	}
 	if bytes.IndexByte(data, 0) >= 0 {
-		return "", fmt.Errorf("%w: binary data that is no pcap, .npz, tar or zip (pickles are never read)", errNotATrace)
+		return "", fmt.Errorf("%w: binary data that is no pcap, .npz, tar or zip (pickles are never read)", record.ErrNotATrace)
 	}
 	text := string(data)
 	for _, swap := range [][2]string{{"\r\n", "\n"}, {"\r", "\n"}, {"\ufeff", ""}, {"\u2212", "-"}, {"\x1a", ""}} {

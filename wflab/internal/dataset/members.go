@@ -4,69 +4,19 @@ import (
 	"archive/tar"
 	"archive/zip"
 	"bufio"
-	"bytes"
-	"compress/bzip2"
-	"compress/gzip"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
-	"unicode"
 
-	"github.com/ulikunitz/xz"
-
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/archive"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/npz"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
-
-var errBomb = fmt.Errorf("unpacks past the limit of %d times its size or %d GiB; if you trust it, unpack it and give the folder", maxExpansion, maxUnpacked>>30)
-
-func unpackBudget(size int64) int64 { return min(maxUnpacked, freeExpansion+maxExpansion*size) }
-
-// decompress undoes gzip, xz or bzip2. It returns r itself for anything else.
-func decompress(r *bufio.Reader) (*bufio.Reader, error) {
-	var plain io.Reader
-	var err error
-	switch head, _ := r.Peek(6); {
-	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
-		plain, err = gzip.NewReader(r)
-	case bytes.HasPrefix(head, []byte("\xfd7zXZ\x00")):
-		plain, err = xz.NewReader(r)
-	case bytes.HasPrefix(head, []byte("BZh")):
-		plain = bzip2.NewReader(r)
-	default:
-		return r, nil
-	}
-	return bufio.NewReader(plain), err
-}
-
-// budgetReader fails once more than left bytes have been read.
-type budgetReader struct {
-	r    io.Reader
-	left int64
-	err  error
-}
-
-func (b *budgetReader) Read(p []byte) (int, error) {
-	n, err := b.r.Read(p)
-	if b.left -= int64(n); b.left < 0 {
-		return 0, b.err
-	}
-	return n, err
-}
-
-// checkName refuses a name that would be unsafe to write to or to print.
-func checkName(name string) error {
-	if len(name) > maxNameBytes || name == "." || !filepath.IsLocal(name) || strings.ContainsFunc(name, unicode.IsControl) {
-		return fmt.Errorf("unsafe file name %.80q: want a relative path of at most %d printable bytes", name, maxNameBytes)
-	}
-	return nil
-}
 
 // member returns the name of an archive's member, or "" if it is a stray.
 func (f *finder) member(ctx context.Context, raw string, mode fs.FileMode) (string, error) {
@@ -77,11 +27,11 @@ func (f *finder) member(ctx context.Context, raw string, mode fs.FileMode) (stri
 	if mode.IsDir() || strings.HasSuffix(raw, `\`) || path.Base(name) == marker {
 		return "", nil
 	}
-	if err := checkName(name); err != nil {
+	if err := archive.CheckName(name); err != nil {
 		return "", err
 	}
 	if !mode.IsRegular() {
-		f.set.repairs.record(name, tally{"skipped links and special files in the archive": 1})
+		f.set.repairs.record(name, record.Tally{"skipped links and special files in the archive": 1})
 		return "", nil
 	}
 	if isStray(name) && !mayBeHAR(name) {
@@ -94,7 +44,7 @@ func (f *finder) member(ctx context.Context, raw string, mode fs.FileMode) (stri
 // stripCommonFolders names an archive's files as if it had been unpacked and
 // its inner folder opened.
 func (f *finder) stripCommonFolders() {
-	stripCommonFolders(f.items, func(it *item) *string { return &it.name })
+	stripCommonFolders(f.items, func(it *item) *string { return &it.Name })
 	stripCommonFolders(f.hars, func(h *harFile) *string { return &h.name })
 }
 
@@ -111,15 +61,15 @@ func stripCommonFolders[T any](files []T, name func(*T) *string) {
 }
 
 func (f *finder) openZip(ctx context.Context, file io.ReaderAt, size int64) error {
-	archive, err := zip.NewReader(file, size)
+	zipped, err := zip.NewReader(file, size)
 	if err != nil {
 		return err
 	}
-	if len(archive.File) > 0 && !slices.ContainsFunc(archive.File, func(m *zip.File) bool { return path.Ext(m.Name) != ".npy" }) {
-		return f.openNPZ(ctx, archive)
+	if len(zipped.File) > 0 && !slices.ContainsFunc(zipped.File, func(m *zip.File) bool { return path.Ext(m.Name) != ".npy" }) {
+		return f.addRows(func(r *npz.Reader) error { return r.ReadZip(ctx, zipped) })
 	}
-	budget := unpackBudget(size)
-	for _, m := range archive.File {
+	budget := archive.Budget(size)
+	for _, m := range zipped.File {
 		if m.Name == "[Content_Types].xml" {
 			return errors.New("is an office document; save each trace as CSV")
 		}
@@ -136,7 +86,7 @@ func (f *finder) openZip(ctx context.Context, file io.ReaderAt, size int64) erro
 			return err
 		}
 		if budget -= length; budget < 0 {
-			return errBomb
+			return archive.ErrBomb
 		}
 	}
 	f.stripCommonFolders()
@@ -145,13 +95,13 @@ func (f *finder) openZip(ctx context.Context, file io.ReaderAt, size int64) erro
 
 // openTar copies the traces to a spool, as a tar cannot be read out of order.
 func (f *finder) openTar(ctx context.Context, r io.Reader, size int64) error {
-	var spool *spool // made for the first trace
-	budget := unpackBudget(size)
-	stream := &budgetReader{r, budget, errBomb}
-	archive := tar.NewReader(stream)
+	var spool *archive.Spool // made for the first trace
+	budget := archive.Budget(size)
+	stream := archive.Limit(r, budget, archive.ErrBomb)
+	members := tar.NewReader(stream)
 	content := bufio.NewReaderSize(nil, 1<<16)
 	for {
-		h, err := archive.Next()
+		h, err := members.Next()
 		if errors.Is(err, io.EOF) {
 			f.stripCommonFolders()
 			_, err = io.Copy(io.Discard, stream) // reaches the compressor's checksum
@@ -175,16 +125,16 @@ func (f *finder) openTar(ctx context.Context, r io.Reader, size int64) error {
 			continue
 		}
 		where := f.set.path + "/" + name
-		content.Reset(archive)
+		content.Reset(members)
 		head, _ := content.Peek(har.HeadBytes) // a failure recurs
 		budget -= h.Size                       // also counts the holes of sparse files
 		switch isHAR := seemsHAR(name, head); {
 		case !isHAR && isStray(name):
 			f.skip(name)
-		case !isHAR && h.Size > maxFileBytes:
-			err = locate(where, errFileTooLarge)
+		case !isHAR && h.Size > record.MaxFileBytes:
+			err = record.Locate(where, record.ErrFileTooLarge)
 		case budget < 0:
-			err = errBomb
+			err = archive.ErrBomb
 		case isHAR:
 			err = f.addStreamedHAR(ctx, name, where, h.Size, content)
 		default:
@@ -201,10 +151,10 @@ func (f *finder) openTar(ctx context.Context, r io.Reader, size int64) error {
 	}
 }
 
-func (f *finder) spoolTrace(spool *spool, name, where string, size int64, content io.Reader) error {
-	start := spool.size
+func (f *finder) spoolTrace(spool *archive.Spool, name, where string, size int64, content io.Reader) error {
+	start := spool.Size()
 	err := f.addTrace(name, where, size, func() (io.ReadCloser, error) {
-		return io.NopCloser(io.NewSectionReader(spool.file, start, size)), nil
+		return io.NopCloser(io.NewSectionReader(spool, start, size)), nil
 	})
 	if err == nil {
 		_, err = io.Copy(spool, content)
@@ -212,33 +162,10 @@ func (f *finder) spoolTrace(spool *spool, name, where string, size int64, conten
 	return err
 }
 
-// spool is a temporary file that is appended to, then read at random.
-type spool struct {
-	file *os.File
-	size int64
-}
-
-func (s *Set) newSpool() (*spool, error) {
-	file, err := os.CreateTemp("", "wflab-spool-")
-	if err != nil {
-		return nil, err
+func (s *Set) newSpool() (*archive.Spool, error) {
+	spool, err := archive.NewSpool("")
+	if err == nil {
+		s.cleanup = append(s.cleanup, spool.Close)
 	}
-	s.cleanup = append(s.cleanup, file.Close)
-	// Where an open file can be removed, not even a kill leaves it behind.
-	if os.Remove(file.Name()) != nil {
-		s.cleanup = append(s.cleanup, func() error { return os.Remove(file.Name()) })
-	}
-	return &spool{file: file}, nil
-}
-
-func (s *spool) Write(p []byte) (int, error) {
-	n, err := s.file.Write(p)
-	s.size += int64(n)
-	return n, err
-}
-
-func (s *spool) read(start int64, length int) ([]byte, error) {
-	b := make([]byte, length)
-	_, err := s.file.ReadAt(b, start)
-	return b, err
+	return spool, err
 }

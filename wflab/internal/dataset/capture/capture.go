@@ -1,4 +1,5 @@
-package dataset
+// Package capture reads traces from pcap and pcapng files.
+package capture
 
 import (
 	"bytes"
@@ -12,6 +13,8 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 const (
@@ -19,7 +22,8 @@ const (
 	maxPacketBytes = 1 << 20
 )
 
-func isCapture(data []byte) bool {
+// Detect reports whether data opens like a capture.
+func Detect(data []byte) bool {
 	switch string(data[:min(4, len(data))]) {
 	case "\xd4\xc3\xb2\xa1", "\xa1\xb2\xc3\xd4", "\x4d\x3c\xb2\xa1", "\xa1\xb2\x3c\x4d":
 		return true
@@ -102,22 +106,23 @@ type flow struct {
 }
 
 type segment struct {
-	packet // its value is the number of new bytes
-	flow   *flow
+	record.Packet // its value is the number of new bytes
+	flow          *flow
 }
 
 // capture gathers the TCP payload of a pcap or pcapng file.
 type capture struct {
-	recording
+	record.Trace
 	flows    map[[2]endpoint]*flow
 	segments []segment
 }
 
-func parseCapture(data []byte, opts Options) (r recording, err error) {
+// Parse reads a capture as one trace.
+func Parse(data []byte, opts record.Options) (r record.Trace, err error) {
 	defer func() {
 		// The library panics on some malformed options.
 		if p := recover(); p != nil {
-			r, err = recording{}, fmt.Errorf("the capture is damaged: %v", p)
+			r, err = record.Trace{}, fmt.Errorf("the capture is damaged: %v", p)
 		}
 	}()
 	next, err := newFrameReader(data)
@@ -129,27 +134,27 @@ func parseCapture(data []byte, opts Options) (r recording, err error) {
 	for place := 1; ; place++ {
 		frame, info, link, err := next()
 		if errors.Is(err, io.ErrUnexpectedEOF) {
-			c.repairs.add("dropped the last packet of captures that are cut short", 1)
+			c.Repairs.Add("dropped the last packet of captures that are cut short", 1)
 			break
 		} else if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
-			return r, faultAt(place, "%w", err)
+			return r, record.FaultAt(place, "%w", err)
 		}
 		if place == 1 {
 			origin = info.Timestamp
 		}
 		at := info.Timestamp.Sub(origin)
-		if at.Abs() > maxDuration {
-			return r, faultAt(place, "%w", errTooLong)
+		if at.Abs() > record.MaxDuration {
+			return r, record.FaultAt(place, "%w", record.ErrTooLong)
 		}
-		c.add(gopacket.NewPacket(frame, link, gopacket.DecodeOptions{Lazy: true, NoCopy: true}), packet{at: at, place: place})
+		c.add(gopacket.NewPacket(frame, link, gopacket.DecodeOptions{Lazy: true, NoCopy: true}), record.Packet{At: at, Place: place})
 	}
 	err = c.finish(opts)
-	return c.recording, err
+	return c.Trace, err
 }
 
-func (c *capture) add(frame gopacket.Packet, p packet) {
+func (c *capture) add(frame gopacket.Packet, p record.Packet) {
 	tcp, _ := frame.Layer(layers.LayerTypeTCP).(*layers.TCP)
 	// Sizes come from the headers, since captures often leave out the payload.
 	var size int
@@ -162,7 +167,7 @@ func (c *capture) add(frame gopacket.Packet, p packet) {
 		tcp = nil
 	}
 	if tcp == nil || len(tcp.Contents) == 0 {
-		c.repairs.add("skipped packets that are not TCP", 1)
+		c.Repairs.Add("skipped packets that are not TCP", 1)
 		return
 	}
 	size = max(0, size) + len(tcp.Payload)
@@ -178,11 +183,11 @@ func (c *capture) add(frame gopacket.Packet, p packet) {
 		f.next, f.started = tcp.Seq, true
 	}
 	end := tcp.Seq + uint32(size)                         //nolint:gosec // at most a packet
-	if p.value = int(int32(end - f.next)); p.value <= 0 { //nolint:gosec // sequence numbers wrap
-		c.repairs.add("skipped repeated or overtaken TCP segments", 1)
+	if p.Value = int(int32(end - f.next)); p.Value <= 0 { //nolint:gosec // sequence numbers wrap
+		c.Repairs.Add("skipped repeated or overtaken TCP segments", 1)
 		return
 	}
-	f.next, f.bytes = end, f.bytes+p.value
+	f.next, f.bytes = end, f.bytes+p.Value
 	c.segments = append(c.segments, segment{p, f})
 }
 
@@ -205,7 +210,7 @@ func (c *capture) server() endpoint {
 		}
 	}
 	if !busiest.opened && !busiest.reverse.opened {
-		c.repairs.add("took the lower port as the server's in captures without a handshake (see --capture-port)", 1)
+		c.Repairs.Add("took the lower port as the server's in captures without a handshake (see --capture-port)", 1)
 		busiest.opened = busiest.to.port < busiest.from.port
 	}
 	if busiest.opened {
@@ -215,17 +220,17 @@ func (c *capture) server() endpoint {
 }
 
 // finish makes cells of the bytes exchanged with the server.
-func (c *capture) finish(opts Options) error {
+func (c *capture) finish(opts record.Options) error {
 	if len(c.segments) == 0 {
-		return c.fill(nil, directions, opts)
+		return c.Fill(nil, record.Directions, opts)
 	}
 	isServer := func(e endpoint) bool { return e.port == layers.TCPPort(opts.Port) }
 	if opts.Port == 0 {
 		server := c.server()
 		isServer = func(e endpoint) bool { return e == server }
 	}
-	cellSize := cmp.Or(opts.CellSize, DefaultCellSize)
-	var cells []packet
+	cellSize := cmp.Or(opts.CellSize, record.DefaultCellSize)
+	var cells []record.Packet
 	kept := 0
 	for _, s := range c.segments {
 		if !isServer(s.flow.from) && !isServer(s.flow.to) {
@@ -236,25 +241,25 @@ func (c *capture) finish(opts Options) error {
 		if !opts.PerPacket {
 			// TCP cuts the stream anywhere, so the remainder carries over.
 			before := (s.flow.counted + cellSize/2) / cellSize
-			s.flow.counted += s.value
+			s.flow.counted += s.Value
 			count = (s.flow.counted+cellSize/2)/cellSize - before
 		}
-		if s.value = -1; isServer(s.flow.to) {
-			s.value = +1
+		if s.Value = -1; isServer(s.flow.to) {
+			s.Value = +1
 		}
-		if count > maxCells-len(cells) {
-			return faultAt(s.place, "%w", errTooManyCells)
+		if count > record.MaxCells-len(cells) {
+			return record.FaultAt(s.Place, "%w", record.ErrTooManyCells)
 		}
 		for range count {
-			cells = append(cells, s.packet)
+			cells = append(cells, s.Packet)
 		}
 	}
 	if kept == 0 {
 		return fmt.Errorf("--capture-port %d: no TCP data goes to or from that port", opts.Port)
 	}
-	c.repairs.add("skipped packets to and from other servers (see --capture-port)", len(c.segments)-kept)
+	c.Repairs.Add("skipped packets to and from other servers (see --capture-port)", len(c.segments)-kept)
 	if !opts.PerPacket {
-		c.repairs.add(fmt.Sprintf("cut TCP segments into cells of %d bytes", cellSize), kept)
+		c.Repairs.Add(fmt.Sprintf("cut TCP segments into cells of %d bytes", cellSize), kept)
 	}
-	return c.fill(cells, directions, opts)
+	return c.Fill(cells, record.Directions, opts)
 }

@@ -1,4 +1,4 @@
-package dataset
+package text
 
 import (
 	"cmp"
@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 // stamp is a decimal number held exactly, to nine places. A float64 would blur
@@ -70,7 +72,7 @@ func parseStamp(text string) (stamp, bool) {
 // since returns s - origin, or false if that is far past the longest trace.
 func (s stamp) since(origin stamp, unit time.Duration) (time.Duration, bool) {
 	whole := s.whole - origin.whole
-	if max(whole, -whole) > int64(2*maxDuration/unit) {
+	if max(whole, -whole) > int64(2*record.MaxDuration/unit) {
 		return 0, false
 	}
 	return time.Duration(whole)*unit + time.Duration(s.billionths-origin.billionths)/(time.Second/unit), true
@@ -88,14 +90,14 @@ func (s stamp) epochUnit() time.Duration {
 }
 
 // setTimes gives each packet its time since the first row.
-func (t *table) setTimes(opts Options) error {
+func (t *table) setTimes(opts record.Options) error {
 	if len(t.stamps) == 0 {
-		t.untimed = len(t.packets) > 0
+		t.Untimed = len(t.packets) > 0
 		return nil
 	}
 	origin := t.stamps[0]
 	whole := !slices.ContainsFunc(t.stamps, func(s stamp) bool { return s.pointed })
-	unit := cmp.Or(timeUnit(opts.TimeUnit), t.layout.unit)
+	unit := cmp.Or(record.TimeUnit(opts.TimeUnit), t.layout.unit)
 	maybenot := t.words && !t.named && !slices.ContainsFunc(t.stamps, func(s stamp) bool { return s.billionths != 0 })
 	if unit == 0 && maybenot {
 		unit = time.Nanosecond
@@ -108,18 +110,18 @@ func (t *table) setTimes(opts Options) error {
 	for i, s := range t.stamps {
 		p := &t.packets[i]
 		var ok bool
-		if p.at, ok = s.since(origin, unit); !ok {
-			return faultAt(p.place, "%w", errTooLong)
+		if p.At, ok = s.since(origin, unit); !ok {
+			return record.FaultAt(p.Place, "%w", record.ErrTooLong)
 		}
-		if span = max(span, p.at); assumed && whole && span > 10*time.Minute {
-			return faultAt(p.place, "times are whole numbers too large to be seconds of a page load; give --time-unit")
+		if span = max(span, p.At); assumed && whole && span > 10*time.Minute {
+			return record.FaultAt(p.Place, "times are whole numbers too large to be seconds of a page load; give --time-unit")
 		}
 	}
 	switch {
-	case assumed && (whole && span > 0 || span >= longTrace):
-		t.repairs.add("took times as seconds in files that leave the unit in doubt (see --time-unit)", 1)
+	case assumed && (whole && span > 0 || span >= record.LongTrace):
+		t.Repairs.Add("took times as seconds in files that leave the unit in doubt (see --time-unit)", 1)
 	case maybenot && opts.TimeUnit == "" && span > 0 && span < time.Millisecond:
-		t.repairs.add("took times as nanoseconds in files that leave the unit in doubt (see --time-unit)", 1)
+		t.Repairs.Add("took times as nanoseconds in files that leave the unit in doubt (see --time-unit)", 1)
 	}
 	return nil
 }

@@ -1,4 +1,4 @@
-package dataset
+package text
 
 import (
 	"errors"
@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 const absent = -1
@@ -34,7 +36,7 @@ func namedColumns(header []string) (columns, bool) {
 		}
 		var unit time.Duration
 		for _, w := range words {
-			unit = max(unit, timeUnit(w))
+			unit = max(unit, record.TimeUnit(w))
 		}
 		switch {
 		case has("direction", "dir", "sign") && c.direction == absent:
@@ -77,7 +79,7 @@ func guessColumns(row []string) (columns, error) {
 
 func isUnit(field string) bool {
 	v, err := parseInteger(field)
-	return err == nil && magnitude(v) == 1
+	return err == nil && record.Magnitude(v) == 1
 }
 
 // directionWord reads the words that stand for a direction, among them
@@ -102,11 +104,11 @@ func parseInteger(field string) (int, error) {
 }
 
 // packet reads all of a row but its time.
-func (c columns) packet(row []string) (p packet, err error) {
+func (c columns) packet(row []string) (p record.Packet, err error) {
 	if c.direction != absent {
 		var isWord bool
-		if p.value, p.dummy, isWord = directionWord(row[c.direction]); !isWord {
-			if p.value, err = parseInteger(row[c.direction]); err != nil {
+		if p.Value, p.Dummy, isWord = directionWord(row[c.direction]); !isWord {
+			if p.Value, err = parseInteger(row[c.direction]); err != nil {
 				return p, err
 			}
 		}
@@ -119,7 +121,7 @@ func (c columns) packet(row []string) (p packet, err error) {
 	if c.dummy != absent {
 		switch strings.ToLower(row[c.dummy]) {
 		case "1", "true", "yes":
-			p.dummy = true
+			p.Dummy = true
 		case "0", "false", "no":
 		default:
 			return p, fmt.Errorf("dummy is %.40q; want 0 or 1", row[c.dummy])
@@ -128,7 +130,7 @@ func (c columns) packet(row []string) (p packet, err error) {
 	return p, nil
 }
 
-func (c columns) applySize(row []string, p *packet) error {
+func (c columns) applySize(row []string, p *record.Packet) error {
 	size, err := parseInteger(row[c.size])
 	switch {
 	case err != nil:
@@ -142,13 +144,13 @@ func (c columns) applySize(row []string, p *packet) error {
 			return errors.New("payload and padding differ in sign")
 		}
 		// RegulaTor's incoming dummies carry eight bytes of counters.
-		p.value, p.dummy = size+padding, size == 0 || size == -8 && size+padding == -traceLogFrame
+		p.Value, p.Dummy = size+padding, size == 0 || size == -8 && size+padding == -traceLogFrame
 	case c.direction == absent:
-		p.value = size
-	case magnitude(p.value) != 1 || size < 0 && p.value > 0:
+		p.Value = size
+	case record.Magnitude(p.Value) != 1 || size < 0 && p.Value > 0:
 		return fmt.Errorf("direction %.40q does not go with size %d; want ±1 and bytes", row[c.direction], size)
 	default:
-		p.value *= magnitude(size)
+		p.Value *= record.Magnitude(size)
 	}
 	return nil
 }

@@ -1,4 +1,5 @@
-package dataset
+// Package npz reads and writes NumPy arrays of traces, as WFlib keeps them.
+package npz
 
 import (
 	"archive/zip"
@@ -13,6 +14,10 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/archive"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/names"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
 // Arrays that a Writer adds to WFlib's X and y, so that nothing is lost.
@@ -27,9 +32,27 @@ const (
 // cells at time 0. More are filler.
 const maxOpeningZeros = 16
 
-func (f *finder) openNPZ(ctx context.Context, archive *zip.Reader) error {
+// Row is one trace of an array.
+type Row struct {
+	names.Label
+	Load func() (record.Trace, error)
+}
+
+// Reader gathers the rows of one file.
+type Reader struct {
+	Where       string // the file, as errors call it
+	Options     record.Options
+	Unmonitored string         // a further label of that class
+	Spool       *archive.Spool // holds the rows until they are loaded
+
+	Rows       []Row
+	Unlabelled string // the array's name, if it has no labels beside it
+}
+
+// ReadZip reads an .npz.
+func (f *Reader) ReadZip(ctx context.Context, zipped *zip.Reader) error {
 	find := func(names ...string) *zip.File {
-		for _, m := range archive.File {
+		for _, m := range zipped.File {
 			if slices.Contains(names, strings.TrimSuffix(m.Name, ".npy")) {
 				return m
 			}
@@ -42,14 +65,14 @@ func (f *finder) openNPZ(ctx context.Context, archive *zip.Reader) error {
 	}
 	labels := find("y", "Y", "labels")
 	if labels == nil {
-		f.set.repairs.record(x.Name, tally{"took all rows as unmonitored in files with no array y": 1})
+		f.Unlabelled = x.Name
 	}
-	var names *zip.File
+	var stored *zip.File
 	if m := find(versionArray); m != nil {
 		if v, err := readLabels(m); err != nil || !slices.Equal(v, []string{strconv.Itoa(npzVersion)}) {
 			return fmt.Errorf("%s is not %d; the file needs a newer wflab", versionArray, npzVersion)
 		}
-		labels, names = find(sitesArray), find(namesArray)
+		labels, stored = find(sitesArray), find(namesArray)
 	}
 	sites, err := readLabels(labels)
 	if err != nil {
@@ -60,26 +83,26 @@ func (f *finder) openNPZ(ctx context.Context, archive *zip.Reader) error {
 		return err
 	}
 	defer func() { _ = r.Close() }()
-	if err := f.openArray(ctx, r, sites); err != nil {
+	if err := f.ReadArray(ctx, r, sites); err != nil {
 		return fmt.Errorf("%s: %w", x.Name, err)
 	}
-	return f.restoreNames(names)
+	return f.restoreNames(stored)
 }
 
-func (f *finder) restoreNames(m *zip.File) error {
-	names, err := readLabels(m)
-	if err != nil || names == nil {
+func (f *Reader) restoreNames(m *zip.File) error {
+	stored, err := readLabels(m)
+	if err != nil || stored == nil {
 		return err
 	}
-	if len(names) != len(f.items) {
-		return fmt.Errorf("%d rows but %d names", len(f.items), len(names))
+	if len(stored) != len(f.Rows) {
+		return fmt.Errorf("%d rows but %d names", len(f.Rows), len(stored))
 	}
-	for i, name := range names {
-		if err := checkName(name); err != nil {
+	for i, name := range stored {
+		if err := archive.CheckName(name); err != nil {
 			return err
 		}
-		f.items[i].name = name
-		_, f.items[i].visit = splitName(name)
+		f.Rows[i].Name = name
+		_, f.Rows[i].Visit = names.Split(name)
 	}
 	return nil
 }
@@ -115,8 +138,8 @@ func readLabels(m *zip.File) ([]string, error) {
 	return labels, nil
 }
 
-// openArray spools the rows of X without their filler. Sites may be nil.
-func (f *finder) openArray(ctx context.Context, r io.Reader, sites []string) error {
+// ReadArray spools the rows of X without their filler. Sites may be nil.
+func (f *Reader) ReadArray(ctx context.Context, r io.Reader, sites []string) error {
 	a, err := readArrayHeader(r)
 	switch {
 	case err != nil:
@@ -128,47 +151,43 @@ func (f *finder) openArray(ctx context.Context, r io.Reader, sites []string) err
 	case sites != nil && len(sites) != a.rows:
 		return fmt.Errorf("%d rows but %d labels", a.rows, len(sites))
 	}
-	spool, err := f.set.newSpool()
-	if err != nil {
-		return err
-	}
-	f.labelled = true
+	spool := f.Spool
 	timed := false // final before any row is loaded
-	visits, opts := map[string]int{}, f.opts
+	visits, opts := map[string]int{}, f.Options
 	return a.eachRow(r, func(i int, row []byte) error {
 		used := (len(bytes.TrimRight(row, "\x00")) + a.size - 1) / a.size
 		for j := 0; j < used && !timed && a.kind == 'f'; j++ {
 			_, fraction := math.Modf(a.number(row, j))
 			timed = math.Abs(fraction) > 0
 		}
-		var it item
-		if sites != nil && !meansUnmonitored(sites[i]) && sites[i] != opts.Unmonitored {
-			it.site = sites[i]
+		var it Row
+		if sites != nil && !names.MeansUnmonitored(sites[i]) && sites[i] != f.Unmonitored {
+			it.Site = sites[i]
 		}
-		it.visit = visits[it.site]
-		visits[it.site]++
-		if it.name = strconv.Itoa(it.visit); it.site != "" {
-			it.name = url.PathEscape(it.site) + "-" + it.name
-		} else if sites != nil && sites[i] == opts.Unmonitored {
-			it.site = sites[i] // for markUnmonitored to find
+		it.Visit = visits[it.Site]
+		visits[it.Site]++
+		if it.Name = strconv.Itoa(it.Visit); it.Site != "" {
+			it.Name = url.PathEscape(it.Site) + "-" + it.Name
+		} else if sites != nil && sites[i] == f.Unmonitored {
+			it.Site = sites[i] // for markUnmonitored to find
 		}
-		start, where := spool.size, f.set.path
-		it.load = func() (rec recording, err error) {
-			row, err := spool.read(start, used*a.size)
-			if err == nil {
+		start, where := spool.Size(), f.Where
+		it.Load = func() (rec record.Trace, err error) {
+			row := make([]byte, used*a.size)
+			if _, err = spool.ReadAt(row, start); err == nil {
 				rec, err = parseRow(a, row, timed, opts)
 			}
-			return rec, locate(fmt.Sprintf("%s X[%d]", where, i), err)
+			return rec, record.Locate(fmt.Sprintf("%s X[%d]", where, i), err)
 		}
-		f.items = append(f.items, it)
+		f.Rows = append(f.Rows, it)
 		_, err := spool.Write(row[:used*a.size])
 		return errors.Join(err, ctx.Err())
 	})
 }
 
 // parseRow reads signed times if timed, else directions or signed sizes.
-func parseRow(a array, row []byte, timed bool, opts Options) (recording, error) {
-	r := recording{untimed: !timed}
+func parseRow(a array, row []byte, timed bool, opts record.Options) (record.Trace, error) {
+	r := record.Trace{Untimed: !timed}
 	n := len(row) / a.size
 	for n > 0 && a.number(row, n-1) == 0 {
 		n--
@@ -177,29 +196,29 @@ func parseRow(a array, row []byte, timed bool, opts Options) (recording, error) 
 	for opening < n && a.number(row, opening) == 0 {
 		opening++
 	}
-	packets := make([]packet, 0, n)
+	packets := make([]record.Packet, 0, n)
 	var origin float64
 	for j := range n {
 		v := a.number(row, j)
 		if math.IsNaN(v) || math.Abs(v) > 4e9 {
-			return r, faultAt(j+1, "%v is not a signed time in seconds, a direction or a size", v)
+			return r, record.FaultAt(j+1, "%v is not a signed time in seconds, a direction or a size", v)
 		}
 		if v == 0 && (!timed || j >= opening || opening > maxOpeningZeros) {
-			r.repairs.add("dropped zeros before a row's last cell", 1)
+			r.Repairs.Add("dropped zeros before a row's last cell", 1)
 			continue
 		}
-		p := packet{value: int(v), place: j + 1}
+		p := record.Packet{Value: int(v), Place: j + 1}
 		if timed {
 			if v == 0 {
-				r.repairs.add("took a row's opening zeros as cells at time 0, outgoing unless -0.0", 1)
+				r.Repairs.Add("took a row's opening zeros as cells at time 0, outgoing unless -0.0", 1)
 			}
 			if len(packets) == 0 {
 				origin = math.Floor(math.Abs(v))
 			}
-			p.value, p.at = int(math.Copysign(1, v)), time.Duration(math.Round((math.Abs(v)-origin)*1e9))
+			p.Value, p.At = int(math.Copysign(1, v)), time.Duration(math.Round((math.Abs(v)-origin)*1e9))
 		}
 		packets = append(packets, p)
 	}
-	err := r.fill(packets, undecided, opts)
+	err := r.Fill(packets, record.Undecided, opts)
 	return r, err
 }

@@ -1,4 +1,4 @@
-package dataset
+package npz
 
 import (
 	"encoding/binary"
@@ -9,12 +9,14 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 )
 
-// An .npy file is the magic, two bytes of version, the header's length (two
+// Magic opens an .npy file. Then come two bytes of version, the header's length (two
 // bytes in version 1, else four), a Python dictionary, and the elements.
 // It is read here because it must be streamed, within limits.
-const npyMagic = "\x93NUMPY"
+const Magic = "\x93NUMPY"
 
 var (
 	npyType  = regexp.MustCompile(`'descr':\s*'([<>|=])([a-zA-Z])(\d{0,4})'`)
@@ -34,7 +36,7 @@ type array struct {
 func readArrayHeader(r io.Reader) (array, error) {
 	var a array
 	lead := make([]byte, 12)
-	if _, err := io.ReadFull(r, lead[:10]); err != nil || string(lead[:6]) != npyMagic {
+	if _, err := io.ReadFull(r, lead[:10]); err != nil || string(lead[:6]) != Magic {
 		return a, errors.New("not a NumPy array")
 	}
 	if lead[6] > 1 {
@@ -83,8 +85,8 @@ func (a *array) setShape(shape string) error {
 			a.columns *= n
 		}
 	}
-	if a.rows > maxTraces || a.columns > maxCells || a.bytes() > maxUnpacked {
-		return fmt.Errorf("shape (%s) is past the limit of %d traces, %d cells or %d GiB", shape, maxTraces, maxCells, maxUnpacked>>30)
+	if a.rows > record.MaxTraces || a.columns > record.MaxCells || a.bytes() > record.MaxUnpacked {
+		return fmt.Errorf("shape (%s) is past the limit of %d traces, %d cells or %d GiB", shape, record.MaxTraces, record.MaxCells, record.MaxUnpacked>>30)
 	}
 	return nil
 }
@@ -98,7 +100,7 @@ const maxInMemory = 1 << 30
 
 // eachRow passes the rows to fn in a buffer that it reuses.
 func (a array) eachRow(r io.Reader, fn func(i int, row []byte) error) error {
-	if a.columns*a.size > maxFileBytes || a.fortran && a.bytes() > maxInMemory {
+	if a.columns*a.size > record.MaxFileBytes || a.fortran && a.bytes() > maxInMemory {
 		return errors.New("the array is past the limit of 256 MiB a row, or 1 GiB in Fortran order (use numpy.ascontiguousarray)")
 	}
 	var all []byte
@@ -186,7 +188,16 @@ func (a array) label(row []byte) (string, error) {
 func writeArrayHeader(w io.Writer, element, shape string) error {
 	header := fmt.Sprintf("{'descr': '%s', 'fortran_order': False, 'shape': (%s), }", element, shape)
 	header += strings.Repeat(" ", 63-(10+len(header))%64) + "\n"
-	lead := binary.LittleEndian.AppendUint16([]byte(npyMagic+"\x01\x00"), uint16(len(header))) //nolint:gosec // under 200
+	lead := binary.LittleEndian.AppendUint16([]byte(Magic+"\x01\x00"), uint16(len(header))) //nolint:gosec // under 200
 	_, err := w.Write(append(lead, header...))
 	return err
+}
+
+// number returns the value of a string of digits, or -1.
+func number(s string) int {
+	n, err := strconv.ParseUint(s, 10, 31)
+	if err != nil {
+		return -1
+	}
+	return int(n)
 }
