@@ -37,7 +37,7 @@ demo: build
 
 # The testbed's tests mostly wait on real clocks, so they start first, beside two others.
 test: workspace test-tools
-	CGO_ENABLED=1 $(GO) test -race -p 3 ./wflab/internal/testbed ./...
+	CGO_ENABLED=1 $(GO) test -race -p 3 ./wflab/internal/live/testbed ./...
 
 test-tools:
 	@.ci/install-packages $(TEST_PACKAGES)

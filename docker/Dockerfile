@@ -33,7 +33,7 @@ ENTRYPOINT ["wflab"]
 # The same with Chromium, and the pages that the origin serves. Slim images are
 # told to leave documentation out.
 FROM tor AS browser
-COPY wflab/internal/testbed/pages.txt /tmp/pages.txt
+COPY wflab/internal/live/testbed/pages.txt /tmp/pages.txt
 RUN rm -f /etc/dpkg/dpkg.cfg.d/docker /etc/dpkg/dpkg.cfg.d/excludes \
  && apt-get update -qq \
  && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \

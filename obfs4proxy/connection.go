@@ -5,15 +5,11 @@ import (
 	"errors"
 	"net"
 	"runtime/debug"
-	"time"
 
+	"github.com/chameleon-pt/chameleon/common/admit"
+	"github.com/chameleon-pt/chameleon/internal/accept"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/egress"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/relay"
-)
-
-const (
-	firstBackOff = 5 * time.Millisecond
-	lastBackOff  = time.Second
 )
 
 // openFunc does a connection's handshakes, within ctx, and returns the two
@@ -22,30 +18,14 @@ const (
 type openFunc func(ctx context.Context, accepted net.Conn, admit func() bool) (tor, tunnel net.Conn, ok bool)
 
 func (p *proxy) acceptLoop(name string, listener net.Listener, open openFunc) {
-	backOff := firstBackOff
-	for {
-		accepted, err := listener.Accept()
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		if err != nil {
-			// Descriptors have run out, most likely, and probes hold some.
-			p.log.Alertf("%s: cannot accept connections for now: %v", name, err)
-			p.gate.DisplaceOldest()
-			time.Sleep(backOff)
-			backOff = min(2*backOff, lastBackOff)
-			continue
-		}
-		backOff = firstBackOff
-		ticket, displaced := p.gate.Enter(p.accepting)
-		if displaced {
-			p.log.Alertf("dropping the oldest handshakes: -maxHandshakes is %d", p.cfg.maxHandshakes)
-		}
-		p.running.Go(func() {
-			defer ticket.Leave()
+	accept.Loop{
+		Gate: p.gate, Running: &p.running,
+		Failed:    func(err error) { p.log.Alertf("%s: cannot accept connections for now: %v", name, err) },
+		Displaced: func() { p.log.Alertf("dropping the oldest handshakes: -maxHandshakes is %d", p.cfg.maxHandshakes) },
+		Serve: func(ticket *admit.Ticket, accepted net.Conn) {
 			p.serve(ticket.Handshake(), name, accepted, ticket.Admit, open)
-		})
-	}
+		},
+	}.Run(p.accepting, listener)
 }
 
 // serve carries one connection from its handshake to its end.

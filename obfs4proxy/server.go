@@ -15,6 +15,7 @@ import (
 	"github.com/chameleon-pt/chameleon/common/bridgeline"
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/replay"
+	"github.com/chameleon-pt/chameleon/internal/accept"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/egress"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/tracelog"
 	"github.com/chameleon-pt/chameleon/transports"
@@ -129,9 +130,9 @@ func (s serverSide) open(ctx context.Context, accepted net.Conn, admit func() bo
 // reachBehind takes a descriptor from a pending handshake if there is no other,
 // so that silent peers cannot turn away a client who has passed its own.
 func (s serverSide) reachBehind(peer string) (net.Conn, error) {
-	for wait := firstBackOff; ; wait *= 2 {
+	for wait := accept.FirstBackOff; ; wait *= 2 {
 		local, err := s.dialBehind(peer)
-		if !errors.Is(err, syscall.EMFILE) || wait > lastBackOff {
+		if !errors.Is(err, syscall.EMFILE) || wait > accept.LastBackOff {
 			return local, err
 		}
 		s.gate.DisplaceOldest()

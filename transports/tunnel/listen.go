@@ -2,23 +2,19 @@ package tunnel
 
 import (
 	"context"
-	"errors"
 	"net"
 	"sync"
-	"time"
 
 	"github.com/chameleon-pt/chameleon/common/admit"
 	"github.com/chameleon-pt/chameleon/common/bridgeline"
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/internal/accept"
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
 
-const (
-	// maxPending bounds the peers that shake hands or wait for Accept.
-	maxPending = 1024
-	backOff    = 50 * time.Millisecond
-)
+// maxPending bounds the peers that shake hands or wait for Accept.
+const maxPending = 1024
 
 // Listener is a [net.Listener] that yields only peers who passed the handshake.
 // Its connections are of type [base.Conn].
@@ -63,7 +59,8 @@ func Listen(ctx context.Context, spec, address, stateDir string) (*Listener, err
 		line: bridgeline.Line{Transport: name, Address: socket.Addr().(*net.TCPAddr).AddrPort(), Args: server.BridgeArgs()},
 	}
 	l.open, l.shut = context.WithCancel(context.Background())
-	l.running.Go(l.acceptLoop)
+	loop := accept.Loop{Gate: admit.NewGate(maxPending, 1), Running: &l.running, Serve: l.offer}
+	l.running.Go(func() { loop.Run(l.open, socket) })
 	return l, nil
 }
 
@@ -96,27 +93,8 @@ func (l *Listener) Close() error {
 	return l.socket.Close()
 }
 
-func (l *Listener) acceptLoop() {
-	gate := admit.NewGate(maxPending, 1)
-	for {
-		raw, err := l.socket.Accept()
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		if err != nil { // descriptors have run out, most likely
-			gate.DisplaceOldest()
-			time.Sleep(backOff)
-			continue
-		}
-		ticket, _ := gate.Enter(l.open)
-		l.running.Go(func() {
-			defer ticket.Leave()
-			l.offer(ticket.Handshake(), raw)
-		})
-	}
-}
-
-func (l *Listener) offer(ctx context.Context, raw net.Conn) {
+func (l *Listener) offer(ticket *admit.Ticket, raw net.Conn) {
+	ctx := ticket.Handshake()
 	conn, err := l.server.Accept(ctx, raw)
 	if err != nil {
 		return

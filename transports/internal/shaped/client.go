@@ -50,20 +50,20 @@ func (c *client) Dial(ctx context.Context, dial base.DialFunc, address string, a
 	if err != nil {
 		return nil, err
 	}
-	l := newLink(raw, session, &c.buffers, c.host)
+	ch := newChannel(raw, session, &c.buffers, c.host)
 	var plan scheduler.Plan
-	err = l.setUp(ctx, func() (err error) {
-		plan, err = c.exchange(l, line)
+	err = ch.setUp(ctx, func() (err error) {
+		plan, err = c.exchange(ch, line)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	return l.start(plan, scheduler.Client, meter)
+	return ch.start(plan, scheduler.Client, meter)
 }
 
-func (c *client) exchange(l *link, line bridgeLine) (scheduler.Plan, error) {
-	o, err := c.greet(l)
+func (c *client) exchange(ch *channel, line bridgeLine) (scheduler.Plan, error) {
+	o, err := c.greet(ch)
 	if err != nil {
 		return scheduler.Plan{}, err
 	}
@@ -79,9 +79,9 @@ func (c *client) exchange(l *link, line bridgeLine) (scheduler.Plan, error) {
 
 	key := o.FileHash + " " + values.Args().String()
 	if plan, ok := c.plans.get(key); ok {
-		return plan, l.sendJSON(request{})
+		return plan, ch.sendJSON(request{})
 	}
-	file, fetched, err := c.obtainFile(l, o)
+	file, fetched, err := c.obtainFile(ch, o)
 	if err != nil {
 		return scheduler.Plan{}, err
 	}
@@ -97,12 +97,12 @@ func (c *client) exchange(l *link, line bridgeLine) (scheduler.Plan, error) {
 	return plan, nil
 }
 
-func (c *client) greet(l *link) (offer, error) {
+func (c *client) greet(ch *channel) (offer, error) {
 	var o offer
-	if err := l.sendJSON(hello{Version: protocolVersion, Defense: c.transport.Name()}); err != nil {
+	if err := ch.sendJSON(hello{Version: protocolVersion, Defense: c.transport.Name()}); err != nil {
 		return o, err
 	}
-	err := l.receiveJSON(&o)
+	err := ch.receiveJSON(&o)
 	if errors.Is(err, errNotShaped) {
 		err = &base.ConfigError{Err: fmt.Errorf("the bridge does not offer %s on this port; it may speak obfs4 there", c.transport.Name())}
 	}
@@ -110,23 +110,23 @@ func (c *client) greet(l *link) (offer, error) {
 }
 
 // obtainFile sends the request, and returns the file that the offer names.
-func (c *client) obtainFile(l *link, o offer) (file []byte, fetched bool, err error) {
+func (c *client) obtainFile(ch *channel, o offer) (file []byte, fetched bool, err error) {
 	described := c.transport.Defense.File
 	if described == nil {
-		return nil, false, l.sendJSON(request{})
+		return nil, false, ch.sendJSON(request{})
 	}
 	if described.Builtin != nil {
 		if file := described.Builtin(); defense.Hash(file) == o.FileHash {
-			return file, false, l.sendJSON(request{})
+			return file, false, ch.sendJSON(request{})
 		}
 	}
 	if file, ok := c.files.load(o.FileHash); ok {
-		return file, false, l.sendJSON(request{})
+		return file, false, ch.sendJSON(request{})
 	}
-	if err := l.sendJSON(request{SendFile: true}); err != nil {
+	if err := ch.sendJSON(request{SendFile: true}); err != nil {
 		return nil, false, err
 	}
-	if file, err = l.receive(o.FileSize); err != nil {
+	if file, err = ch.receive(o.FileSize); err != nil {
 		return nil, false, fmt.Errorf("fetching the bridge's %s: %w", described.Option, err)
 	}
 	if defense.Hash(file) != o.FileHash {

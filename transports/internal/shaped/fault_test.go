@@ -19,29 +19,29 @@ func TestBadFramesCostOneConnection(t *testing.T) {
 	client, bridge := r.connect()
 	for _, c := range []struct {
 		name, want string
-		bytes      func(*link) []byte
+		bytes      func(*channel) []byte
 	}{
-		{"random", "authentication", func(*link) []byte { return noise(1, 2000) }},
-		{"replayed", "authentication", func(l *link) []byte { return slices.Repeat(l.cell(scheduler.Dummy, 0), 4) }},
-		{"flipped", "authentication", func(l *link) []byte {
-			frame := l.cell(scheduler.Data, 9)
+		{"random", "authentication", func(*channel) []byte { return noise(1, 2000) }},
+		{"replayed", "authentication", func(ch *channel) []byte { return slices.Repeat(ch.cell(scheduler.Dummy, 0), 4) }},
+		{"flipped", "authentication", func(ch *channel) []byte {
+			frame := ch.cell(scheduler.Data, 9)
 			frame[100] ^= 1
 			return frame
 		}},
-		{"short", "another size", func(l *link) []byte { return l.encoder.Append(nil, typeCell, nil, 0) }},
-		{"long", "another size", func(l *link) []byte { return l.encoder.Append(nil, typeCell+1, make([]byte, 537), 0) }},
-		{"unknown type", "malformed cell", func(l *link) []byte { return l.cell(5, 0) }},
-		{"late set-up", "malformed cell", func(l *link) []byte { return seal(nil, l.encoder, typeSetup, nil) }},
-		{"empty data", "malformed cell", func(l *link) []byte { return l.cell(scheduler.Data, 0) }},
-		{"full dummy", "malformed cell", func(l *link) []byte { return l.cell(scheduler.Dummy, 1) }},
-		{"long message", "malformed cell", func(l *link) []byte { return l.cell(scheduler.Control, scheduler.MaxMessage+1) }},
-		{"unwanted message", "does not allow", func(l *link) []byte { return l.cell(scheduler.Control, 1) }},
-		{"data after the end", "after the end", func(l *link) []byte { return append(l.cell(scheduler.End, 0), l.cell(scheduler.Data, 1)...) }},
-		{"two ends", "after the end", func(l *link) []byte { return append(l.cell(scheduler.End, 0), l.cell(scheduler.End, 0)...) }},
+		{"short", "another size", func(ch *channel) []byte { return ch.encoder.Append(nil, typeCell, nil, 0) }},
+		{"long", "another size", func(ch *channel) []byte { return ch.encoder.Append(nil, typeCell+1, make([]byte, 537), 0) }},
+		{"unknown type", "malformed cell", func(ch *channel) []byte { return ch.cell(5, 0) }},
+		{"late set-up", "malformed cell", func(ch *channel) []byte { return seal(nil, ch.encoder, typeSetup, nil) }},
+		{"empty data", "malformed cell", func(ch *channel) []byte { return ch.cell(scheduler.Data, 0) }},
+		{"full dummy", "malformed cell", func(ch *channel) []byte { return ch.cell(scheduler.Dummy, 1) }},
+		{"long message", "malformed cell", func(ch *channel) []byte { return ch.cell(scheduler.Control, scheduler.MaxMessage+1) }},
+		{"unwanted message", "does not allow", func(ch *channel) []byte { return ch.cell(scheduler.Control, 1) }},
+		{"data after the end", "after the end", func(ch *channel) []byte { return append(ch.cell(scheduler.End, 0), ch.cell(scheduler.Data, 1)...) }},
+		{"two ends", "after the end", func(ch *channel) []byte { return append(ch.cell(scheduler.End, 0), ch.cell(scheduler.End, 0)...) }},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			l, victim := r.bareClient()
-			_, err := l.raw.Write(append(l.cell(scheduler.Lone, 3), c.bytes(l)...))
+			ch, victim := r.bareClient()
+			_, err := ch.raw.Write(append(ch.cell(scheduler.Lone, 3), c.bytes(ch)...))
 			must(t, err)
 			victim.loops.Wait()
 			wantError(t, victim.err, c.want)
@@ -56,9 +56,9 @@ func TestBadFramesCostOneConnection(t *testing.T) {
 func TestCutStreamIsNotACleanEnd(t *testing.T) {
 	r := newRig(t, null.Definition(), nil)
 	for _, linger := range []int{-1, 0} { // a FIN, a reset
-		l, victim := r.bareClient()
-		_, err := l.raw.Write(l.cell(scheduler.Data, 1)[:300])
-		must(t, errors.Join(err, l.raw.(*net.TCPConn).SetLinger(linger), l.raw.Close()))
+		ch, victim := r.bareClient()
+		_, err := ch.raw.Write(ch.cell(scheduler.Data, 1)[:300])
+		must(t, errors.Join(err, ch.raw.(*net.TCPConn).SetLinger(linger), ch.raw.Close()))
 		if got, err := io.ReadAll(victim); err == nil || len(got) > 0 {
 			t.Errorf("linger %d: read %d bytes, error %v", linger, len(got), err)
 		}
@@ -67,9 +67,9 @@ func TestCutStreamIsNotACleanEnd(t *testing.T) {
 
 func TestDripAndFlood(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		l, bridge := newPipeRig(t, null.Definition()).bareClient()
-		for _, b := range l.cell(scheduler.Data, 7) {
-			_, err := l.raw.Write([]byte{b})
+		ch, bridge := newPipeRig(t, null.Definition()).bareClient()
+		for _, b := range ch.cell(scheduler.Data, 7) {
+			_, err := ch.raw.Write([]byte{b})
 			must(t, err)
 			time.Sleep(time.Second)
 		}
@@ -77,13 +77,13 @@ func TestDripAndFlood(t *testing.T) {
 			t.Errorf("read %d dripped bytes, error %v", n, err)
 		}
 		for range 2000 {
-			_, err := l.raw.Write(l.cell(scheduler.Dummy, 0))
+			_, err := ch.raw.Write(ch.cell(scheduler.Dummy, 0))
 			must(t, err)
 		}
-		l.raw.SetWriteDeadline(time.Now().Add(time.Minute))
+		ch.raw.SetWriteDeadline(time.Now().Add(time.Minute))
 		taken := 0
 		for ; taken < 2000; taken++ {
-			if _, err := l.raw.Write(l.cell(scheduler.Data, scheduler.CellSize)); err != nil {
+			if _, err := ch.raw.Write(ch.cell(scheduler.Data, scheduler.CellSize)); err != nil {
 				break
 			}
 		}

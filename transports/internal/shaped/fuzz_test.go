@@ -58,10 +58,10 @@ func FuzzSetUpMessage(f *testing.F) {
 	f.Add(make([]byte, 600), uint16(599))
 	f.Fuzz(func(t *testing.T, message []byte, limit uint16) {
 		raw := new(script)
-		l := &link{raw: raw, encoder: framing.NewEncoder(framing.Key{})}
-		l.frames = &frameReader{source: raw, decoder: framing.NewDecoder(framing.Key{}), buffers: new(bufferPool)}
-		must(t, l.send(message))
-		got, err := l.receive(int(limit))
+		ch := &channel{raw: raw, encoder: framing.NewEncoder(framing.Key{})}
+		ch.frames = &frameReader{source: raw, decoder: framing.NewDecoder(framing.Key{}), buffers: new(bufferPool)}
+		must(t, ch.send(message))
+		got, err := ch.receive(int(limit))
 		if fits := len(message) <= int(limit); fits != (err == nil) || fits && !bytes.Equal(got, message) {
 			t.Errorf("sent %d bytes under a limit of %d; got %d, error %v", len(message), limit, len(got), err)
 		}

@@ -12,9 +12,9 @@ import (
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
 
-// start turns a link that has been set up into a shaped connection. On
+// start turns a channel that has been set up into a shaped connection. On
 // failure the socket is closed.
-func (l *link) start(plan scheduler.Plan, role scheduler.Role, meter *paddingMeter) (base.Conn, error) {
+func (ch *channel) start(plan scheduler.Plan, role scheduler.Role, meter *paddingMeter) (base.Conn, error) {
 	var seed [32]byte
 	_, _ = cryptorand.Read(seed[:]) // never fails
 	var endpoint *scheduler.Endpoint
@@ -23,16 +23,16 @@ func (l *link) start(plan scheduler.Plan, role scheduler.Role, meter *paddingMet
 		return nil
 	})
 	if err != nil {
-		l.raw.Close()
+		ch.raw.Close()
 		return nil, err
 	}
-	limitUnsent(l.raw)
-	buffers := l.frames.buffers
+	limitUnsent(ch.raw)
+	buffers := ch.frames.buffers
 	c := &conn{
-		raw: l.raw, epoch: time.Now(), buffers: buffers, onFrame: l.onFrame, meter: meter,
+		raw: ch.raw, epoch: time.Now(), buffers: buffers, onFrame: ch.onFrame, meter: meter,
 		wake:      make(chan struct{}, 1),
 		endpoint:  endpoint,
-		encoder:   l.encoder,
+		encoder:   ch.encoder,
 		outgoing:  byteQueue{buffers: buffers},
 		incoming:  byteQueue{buffers: buffers},
 		armed:     scheduler.Never,
@@ -40,7 +40,7 @@ func (l *link) start(plan scheduler.Plan, role scheduler.Role, meter *paddingMet
 	}
 	c.readable.L, c.writable.L, c.closing.L, c.drained.L = &c.mu, &c.mu, &c.mu, &c.mu
 	c.run(c.sendLoop)
-	c.run(func() error { return c.receiveLoop(l.frames) })
+	c.run(func() error { return c.receiveLoop(ch.frames) })
 	return c, nil
 }
 

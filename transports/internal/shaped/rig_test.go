@@ -129,9 +129,9 @@ func (r *rig) connect() (client, bridge *conn) {
 }
 
 // scriptedClient passes the handshake, and then does what script does.
-func (r *rig) scriptedClient(script func(*link)) (*link, base.Conn, error) {
+func (r *rig) scriptedClient(script func(*channel)) (*channel, base.Conn, error) {
 	near, far := r.sockets()
-	var l *link
+	var ch *channel
 	var scripting sync.WaitGroup
 	scripting.Go(func() {
 		cert, _ := identity.ParseCert(r.line)
@@ -140,30 +140,30 @@ func (r *rig) scriptedClient(script func(*link)) (*link, base.Conn, error) {
 			r.t.Error(err)
 			return
 		}
-		l = newLink(near, session, new(bufferPool), base.Host{})
-		script(l)
+		ch = newChannel(near, session, new(bufferPool), base.Host{})
+		script(ch)
 	})
 	bridge, err := r.server.Accept(r.t.Context(), far)
 	scripting.Wait()
 	near.SetDeadline(time.Time{})
 	r.closeLater(near, bridge)
-	return l, bridge, err
+	return ch, bridge, err
 }
 
 // bareClient is set up, and then sends only what the test does.
-func (r *rig) bareClient() (*link, *conn) {
-	l, bridge, err := r.scriptedClient(func(l *link) {
-		_, _ = r.client.(*client).greet(l)
-		_ = l.sendJSON(request{})
+func (r *rig) bareClient() (*channel, *conn) {
+	ch, bridge, err := r.scriptedClient(func(ch *channel) {
+		_, _ = r.client.(*client).greet(ch)
+		_ = ch.sendJSON(request{})
 	})
 	must(r.t, err)
-	return l, bridge.(*conn)
+	return ch, bridge.(*conn)
 }
 
 // scriptedBridge reads the hello, sends o, and then does what script does.
-func (r *rig) scriptedBridge(o offer, script func(*link)) (*link, base.Conn, error) {
+func (r *rig) scriptedBridge(o offer, script func(*channel)) (*channel, base.Conn, error) {
 	near, far := r.sockets()
-	var l *link
+	var ch *channel
 	var scripting sync.WaitGroup
 	scripting.Go(func() {
 		session, err := r.server.(*server).handshakes.Accept(r.t.Context(), far, nil)
@@ -171,22 +171,22 @@ func (r *rig) scriptedBridge(o offer, script func(*link)) (*link, base.Conn, err
 			r.t.Error(err)
 			return
 		}
-		l = newLink(far, session, new(bufferPool), base.Host{})
-		if l.receiveJSON(new(hello)) == nil && l.sendJSON(o) == nil && l.receiveJSON(new(request)) == nil {
-			script(l)
+		ch = newChannel(far, session, new(bufferPool), base.Host{})
+		if ch.receiveJSON(new(hello)) == nil && ch.sendJSON(o) == nil && ch.receiveJSON(new(request)) == nil {
+			script(ch)
 		}
 	})
 	client, err := r.dial(near)
 	scripting.Wait()
 	far.SetDeadline(time.Time{})
 	r.closeLater(far, client)
-	return l, client, err
+	return ch, client, err
 }
 
 func (r *rig) offer() offer { return r.server.(*server).offer }
 
-func (l *link) cell(kind scheduler.Kind, size int) []byte {
-	return seal(nil, l.encoder, typeCell+byte(kind), make([]byte, size))
+func (ch *channel) cell(kind scheduler.Kind, size int) []byte {
+	return seal(nil, ch.encoder, typeCell+byte(kind), make([]byte, size))
 }
 
 func must(t testing.TB, err error) {

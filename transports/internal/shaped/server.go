@@ -67,14 +67,14 @@ func (s *server) Accept(ctx context.Context, raw net.Conn) (base.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := newLink(raw, session, &s.buffers, s.host)
+	ch := newChannel(raw, session, &s.buffers, s.host)
 	var h hello
-	if err := l.setUp(ctx, func() error { return s.exchange(l, &h) }); err != nil {
+	if err := ch.setUp(ctx, func() error { return s.exchange(ch, &h) }); err != nil {
 		return nil, err
 	}
 	plan := s.plan
 	plan.OldPeer = h.Version == oldestVersion
-	return l.start(plan, scheduler.Bridge, nil)
+	return ch.start(plan, scheduler.Bridge, nil)
 }
 
 // offerFor leaves out a preset's name that a client of version 1 would refuse.
@@ -90,20 +90,20 @@ func (s *server) offerFor(version int) offer {
 	return o
 }
 
-func (s *server) exchange(l *link, h *hello) error {
-	if err := l.receiveJSON(h); err != nil {
+func (s *server) exchange(ch *channel, h *hello) error {
+	if err := ch.receiveJSON(h); err != nil {
 		return err
 	}
 	// Even a client that wants something else gets the offer, to tell its user.
-	if err := l.sendJSON(s.offerFor(h.Version)); err != nil {
+	if err := ch.sendJSON(s.offerFor(h.Version)); err != nil {
 		return err
 	}
 	if h.Defense != s.offer.Defense || h.Version < oldestVersion {
 		return fmt.Errorf("shaped: the client asked for %+.40q, version %d", h.Defense, h.Version)
 	}
 	var r request
-	if err := l.receiveJSON(&r); err != nil || !r.SendFile {
+	if err := ch.receiveJSON(&r); err != nil || !r.SendFile {
 		return err
 	}
-	return l.send(s.file)
+	return ch.send(s.file)
 }

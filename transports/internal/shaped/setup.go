@@ -48,43 +48,43 @@ type request struct {
 	SendFile bool `json:"send_file"`
 }
 
-// link is a connection past its handshake.
-type link struct {
+// channel is a connection past its handshake.
+type channel struct {
 	raw     net.Conn
 	encoder *framing.Encoder
 	frames  *frameReader
 	onFrame func(base.Frame)
 }
 
-func newLink(raw net.Conn, session *handshake.Session, buffers *bufferPool, host base.Host) *link {
-	return &link{
+func newChannel(raw net.Conn, session *handshake.Session, buffers *bufferPool, host base.Host) *channel {
+	return &channel{
 		raw: raw, encoder: session.Encoder, onFrame: host.OnFrame,
 		frames: &frameReader{source: raw, decoder: session.Decoder, buffers: buffers, unread: session.Early},
 	}
 }
 
 // setUp runs one end's part of the exchange. On failure the socket is closed.
-func (l *link) setUp(ctx context.Context, exchange func() error) error {
+func (ch *channel) setUp(ctx context.Context, exchange func() error) error {
 	ctx, cancel := context.WithTimeout(ctx, setupTimeout)
 	defer cancel()
-	return abortable.Run(ctx, l.raw, func() error {
+	return abortable.Run(ctx, ch.raw, func() error {
 		if err := confine(exchange); err != nil {
 			return err
 		}
-		return l.raw.SetDeadline(time.Time{})
+		return ch.raw.SetDeadline(time.Time{})
 	})
 }
 
-func (l *link) sendJSON(message any) error {
+func (ch *channel) sendJSON(message any) error {
 	data, err := json.Marshal(message)
 	if err != nil {
 		return err
 	}
-	return l.send(data)
+	return ch.send(data)
 }
 
-func (l *link) receiveJSON(message any) error {
-	data, err := l.receive(maxSetupMessage)
+func (ch *channel) receiveJSON(message any) error {
+	data, err := ch.receive(maxSetupMessage)
 	if err != nil {
 		return err
 	}
@@ -94,32 +94,32 @@ func (l *link) receiveJSON(message any) error {
 	return nil
 }
 
-func (l *link) send(message []byte) error {
-	batch := l.frames.buffers.get()
-	defer l.frames.buffers.put(batch)
+func (ch *channel) send(message []byte) error {
+	batch := ch.frames.buffers.get()
+	defer ch.frames.buffers.put(batch)
 	for more := true; more; {
 		frames := batch.bytes[:0]
 		for more && len(frames) < cap(frames) {
 			n := min(len(message), scheduler.CellSize)
-			frames = seal(frames, l.encoder, typeSetup, message[:n])
-			report(l.onFrame, true, 0)
+			frames = seal(frames, ch.encoder, typeSetup, message[:n])
+			report(ch.onFrame, true, 0)
 			message, more = message[n:], n == scheduler.CellSize
 		}
-		l.raw.SetWriteDeadline(time.Now().Add(setupPatience))
-		if _, err := l.raw.Write(frames); err != nil {
+		ch.raw.SetWriteDeadline(time.Now().Add(setupPatience))
+		if _, err := ch.raw.Write(frames); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (l *link) receive(limit int) ([]byte, error) {
+func (ch *channel) receive(limit int) ([]byte, error) {
 	var message []byte
 	for count := 0; ; count++ {
 		if count%batchFrames == 0 {
-			l.raw.SetReadDeadline(time.Now().Add(setupPatience))
+			ch.raw.SetReadDeadline(time.Now().Add(setupPatience))
 		}
-		frame, err := l.frames.next()
+		frame, err := ch.frames.next()
 		switch {
 		case err != nil:
 			return nil, err
@@ -128,7 +128,7 @@ func (l *link) receive(limit int) ([]byte, error) {
 		case len(message)+len(frame.Payload) > limit:
 			return nil, fmt.Errorf("shaped: the peer sent more than the %d bytes expected", limit)
 		}
-		report(l.onFrame, false, 0)
+		report(ch.onFrame, false, 0)
 		if message = append(message, frame.Payload...); len(frame.Payload) < scheduler.CellSize {
 			return message, nil
 		}

@@ -88,14 +88,14 @@ func TestCacheIsBoundedAndOptional(t *testing.T) {
 func TestBadFileIsRefused(t *testing.T) {
 	model := noise(1, 3000)
 	r := newRig(t, ticking(time.Millisecond, nil), modelArgs(t, model))
-	send := func(file []byte) func(*link) { return func(l *link) { _ = l.send(file) } }
-	for want, script := range map[string]func(*link){
+	send := func(file []byte) func(*channel) { return func(ch *channel) { _ = ch.send(file) } }
+	for want, script := range map[string]func(*channel){
 		"does not match its hash":  send(noise(2, 3000)),
 		"model that the bridge":    send(model[:1500]),
 		"more than the 3000 bytes": send(noise(1, 3001)),
-		"unexpected EOF": func(l *link) {
-			_, _ = l.raw.Write(seal(nil, l.encoder, typeSetup, model[:scheduler.CellSize]))
-			l.raw.Close()
+		"unexpected EOF": func(ch *channel) {
+			_, _ = ch.raw.Write(seal(nil, ch.encoder, typeSetup, model[:scheduler.CellSize]))
+			ch.raw.Close()
 		},
 	} {
 		_, _, err := r.scriptedBridge(r.offer(), script)
@@ -125,7 +125,7 @@ func TestBadOfferIsRefused(t *testing.T) {
 	} {
 		o := r.offer()
 		change(&o)
-		_, _, err := r.scriptedBridge(o, func(*link) { t.Errorf("%s: the client went on", want) })
+		_, _, err := r.scriptedBridge(o, func(*channel) { t.Errorf("%s: the client went on", want) })
 		wantConfigError(t, err, want)
 	}
 }
@@ -189,19 +189,19 @@ func TestBadSetUpCostsOneConnection(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newPipeRig(t, null.Definition())
 		client, bridge := r.connect()
-		for want, script := range map[string]func(*link){
-			"malformed set-up":     func(l *link) { _ = l.send([]byte(`{"version":"x"}`)) },
-			"more than the 8192":   func(l *link) { _ = l.send([]byte(strings.Repeat(" ", 9000))) },
-			"another size or type": func(l *link) { _, _ = l.raw.Write(l.cell(scheduler.Data, 1)) },
-			"version 0": func(l *link) {
-				_ = l.sendJSON(hello{Defense: "null"})
-				_, _ = io.Copy(io.Discard, l.raw)
+		for want, script := range map[string]func(*channel){
+			"malformed set-up":     func(ch *channel) { _ = ch.send([]byte(`{"version":"x"}`)) },
+			"more than the 8192":   func(ch *channel) { _ = ch.send([]byte(strings.Repeat(" ", 9000))) },
+			"another size or type": func(ch *channel) { _, _ = ch.raw.Write(ch.cell(scheduler.Data, 1)) },
+			"version 0": func(ch *channel) {
+				_ = ch.sendJSON(hello{Defense: "null"})
+				_, _ = io.Copy(io.Discard, ch.raw)
 			},
-			"read pipe: i/o timeout":  func(*link) {},
-			"write pipe: i/o timeout": func(l *link) { _ = l.sendJSON(hello{1, "null"}) },
-			"i/o timeout": func(l *link) { // a drip
-				for _, b := range seal(nil, l.encoder, typeSetup, []byte("{}")) {
-					if _, err := l.raw.Write([]byte{b}); err != nil {
+			"read pipe: i/o timeout":  func(*channel) {},
+			"write pipe: i/o timeout": func(ch *channel) { _ = ch.sendJSON(hello{1, "null"}) },
+			"i/o timeout": func(ch *channel) { // a drip
+				for _, b := range seal(nil, ch.encoder, typeSetup, []byte("{}")) {
+					if _, err := ch.raw.Write([]byte{b}); err != nil {
 						return
 					}
 					time.Sleep(time.Second)

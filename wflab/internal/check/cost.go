@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/defenses/defense"
-	"github.com/chameleon-pt/chameleon/wflab/internal/builtin"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
@@ -27,7 +27,7 @@ func (r *Report) cost(spec defense.Spec) ([]string, error) {
 	if known, ok := r.costs[key]; ok {
 		return known, nil
 	}
-	loads := page.Set{Sites: builtin.Pages().Sites}.Loads(page.Draws{Loads: costLoads, Seed: 1})
+	loads := page.Set{Sites: har.Builtin().Sites}.Loads(page.Draws{Loads: costLoads, Seed: 1})
 	with, err := measure(spec, loads)
 	if err != nil {
 		return nil, err

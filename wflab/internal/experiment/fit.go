@@ -9,8 +9,8 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
-	"github.com/chameleon-pt/chameleon/wflab/internal/cache"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 )
 
@@ -20,7 +20,7 @@ type Fitter interface {
 	// Check refuses options that the defense's step does not have, and a step
 	// that cannot run on this machine.
 	Check(defense string, args options.Args) error
-	Fit(ctx context.Context, defense string, args options.Args, seed uint64, data, output string) error
+	Fit(ctx context.Context, defense string, args options.Args, seed uint64, set *dataset.Set) ([]byte, error)
 }
 
 // In a spec, pool=fit or model=fit asks for the file to be made in the run.
@@ -86,7 +86,7 @@ func (r *run) fitFile(ctx context.Context, s setting) ([]byte, error) {
 	key := cache.Key("fit", r.Build, s.spec.Name, s.fit.args, r.plan.Seed, names, traces.Digest())
 	return cache.Once(ctx, r.Cache, key, func(workDir string) ([]byte, error) {
 		r.logf("%s: fitting on %d traces", s.label, len(visits))
-		data, output := filepath.Join(workDir, "traces"), filepath.Join(workDir, "fitted")
+		data := filepath.Join(workDir, "traces")
 		writer, err := dataset.Create(data, dataset.WriteOptions{Source: set, Replace: true})
 		if err != nil {
 			return nil, err
@@ -102,12 +102,14 @@ func (r *run) fitFile(ctx context.Context, s setting) ([]byte, error) {
 		if err == nil {
 			err = writer.Close()
 		}
-		if err == nil {
-			err = r.Fitter.Fit(ctx, s.spec.Name, s.fit.args, r.plan.Seed, data, output)
-		}
 		if err != nil {
 			return nil, err
 		}
-		return defense.ReadFile(output)
+		allowed, err := dataset.OpenContext(ctx, data, dataset.Options{})
+		if err != nil {
+			return nil, err
+		}
+		defer allowed.Close()
+		return r.Fitter.Fit(ctx, s.spec.Name, s.fit.args, r.plan.Seed, allowed)
 	})
 }

@@ -3,7 +3,6 @@ package experiment
 import (
 	"context"
 	"io"
-	"os"
 	"slices"
 	"testing"
 	"time"
@@ -15,9 +14,9 @@ import (
 	"github.com/chameleon-pt/chameleon/defenses/front"
 	"github.com/chameleon-pt/chameleon/defenses/null"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
-	"github.com/chameleon-pt/chameleon/wflab/internal/cache"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 const sites, visitsEach, unmonitored = 4, 10, 60
@@ -101,14 +100,9 @@ type spyFitter struct{ saw [][]int }
 
 func (*spyFitter) Check(string, options.Args) error { return nil }
 
-func (f *spyFitter) Fit(_ context.Context, _ string, _ options.Args, _ uint64, data, output string) error {
-	set, err := dataset.Open(data, dataset.Options{})
-	if err != nil {
-		return err
-	}
-	defer set.Close()
+func (f *spyFitter) Fit(_ context.Context, _ string, _ options.Args, _ uint64, set *dataset.Set) ([]byte, error) {
 	f.saw = append(f.saw, lengths(attack.Traces{Count: len(set.Entries), Load: set.Load}))
-	return os.WriteFile(output, []byte("fitted"), 0o600)
+	return []byte("fitted"), nil
 }
 
 // withFile is a defense that changes nothing, reads a file and needs the site.

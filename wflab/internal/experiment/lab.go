@@ -13,15 +13,14 @@ import (
 
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
-	"github.com/chameleon-pt/chameleon/wflab/internal/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/neural"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
-	"github.com/chameleon-pt/chameleon/wflab/internal/neural"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
-	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
 )
 
 // Lab is what plans draw on.
@@ -86,7 +85,7 @@ func (l *Lab) Run(ctx context.Context, data Data, plan Plan) (results.Run, error
 			r.notef("Left out, as their fits need PyTorch and it was not found: %s.", strings.Join(lacking, ", "))
 		}
 	}
-	store, err := spool.New(string(l.Cache))
+	store, err := newTraceStore(string(l.Cache))
 	if err != nil {
 		return results.Run{}, err
 	}
@@ -136,7 +135,7 @@ func (r *run) loadPages() error {
 }
 
 // prepare splits the data, reads it into store and drops the failed loads.
-func (r *run) prepare(ctx context.Context, store *spool.Spool, needsPool bool) error {
+func (r *run) prepare(ctx context.Context, store *traceStore, needsPool bool) error {
 	set := r.data.Set
 	s := newSplit(set, r.plan.Protocol, needsPool)
 	if len(r.attacks) == 0 {

@@ -7,9 +7,8 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
-	"github.com/chameleon-pt/chameleon/wflab/internal/leakage"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
-	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/leakage"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // earlyStageAttack cuts its own training traces, and is trained once for all
@@ -18,7 +17,7 @@ const earlyStageAttack = "holmes"
 
 // measure adds a row for each source. Their traces last only as long as it runs.
 func (r *run) measure(ctx context.Context, sources []source) error {
-	store, err := spool.New(string(r.Cache))
+	store, err := newTraceStore(string(r.Cache))
 	if err != nil {
 		return err
 	}
@@ -73,7 +72,7 @@ func (r *run) describe(ctx context.Context, sub *subject) (err error) {
 
 // trials returns a variant's trial for each attack. The control has one copy
 // and nothing to recover, so for those variants it repeats the plain trial.
-func (r *run) trials(ctx context.Context, store *spool.Spool, sub *subject, v results.Variant) (trials []trial, err error) {
+func (r *run) trials(ctx context.Context, store *traceStore, sub *subject, v results.Variant) (trials []trial, err error) {
 	whole, test := slices.Concat(sub.copies[:min(v.Copies, len(sub.copies))]...), sub.test
 	if r.plan.TrainUndefended {
 		whole = originals(r.split.train)

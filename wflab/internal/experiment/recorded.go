@@ -6,11 +6,10 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
-	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
-	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
 )
 
 // Recorded is a dataset that was defended elsewhere, as on a testbed, with its
@@ -60,7 +59,7 @@ func (rec Recorded) index() map[visitID]int {
 }
 
 func (r *run) recorded(rec Recorded) source {
-	return func(ctx context.Context, store *spool.Spool) (*subject, error) {
+	return func(ctx context.Context, store *traceStore) (*subject, error) {
 		visits, index := r.visits(), rec.index()
 		costs := newCosts(len(visits))
 		all, err := store.Map(ctx, originals(visits), func(i int, original trace.Trace) (trace.Trace, error) {
@@ -89,7 +88,7 @@ func toLastReal(t trace.Trace) time.Duration {
 }
 
 // pageLoad is the mean over the visits that were timed, or nil if none was.
-func pageLoad(data Data, visits []visit, nameOf func(visit) string) *metrics.Estimate {
+func pageLoad(data Data, visits []visit, nameOf func(visit) string) *scoring.Estimate {
 	var seconds []float64
 	for _, v := range visits {
 		if d, timed := data.PageLoad[nameOf(v)]; timed {
@@ -99,5 +98,5 @@ func pageLoad(data Data, visits []visit, nameOf func(visit) string) *metrics.Est
 	if len(seconds) == 0 {
 		return nil
 	}
-	return new(metrics.Ratio(seconds, slices.Repeat([]float64{1}, len(seconds))))
+	return new(scoring.Ratio(seconds, slices.Repeat([]float64{1}, len(seconds))))
 }

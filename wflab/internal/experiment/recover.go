@@ -9,11 +9,10 @@ import (
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
-	"github.com/chameleon-pt/chameleon/wflab/internal/cache"
-	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
-	"github.com/chameleon-pt/chameleon/wflab/internal/neural"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
-	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/neural"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // parseRecovery reads a spec such as "daae alignment=greedy".
@@ -48,17 +47,17 @@ func (m masks) keeps(set, i, cell int) bool {
 
 // recovered removes the cells that a method takes for dummies. The method learns
 // from training visits only, and is told no label of a trace that it cleans.
-func (r *run) recovered(ctx context.Context, store *spool.Spool, sub *subject, spec string, train spool.Batch) (_, _ spool.Batch, err error) {
+func (r *run) recovered(ctx context.Context, store *traceStore, sub *subject, spec string, train batch) (_, _ batch, err error) {
 	task, err := parseRecovery(spec)
 	if err != nil {
 		return nil, nil, err
 	}
-	var original, defended spool.Batch
+	var original, defended batch
 	for _, i := range r.pairedVisits() {
 		original, defended = append(original, r.split.train[i].original), append(defended, sub.copies[0][i])
 		task.Labels = append(task.Labels, r.labels[i])
 	}
-	sets := []spool.Batch{sub.test, train}
+	sets := []batch{sub.test, train}
 	if r.plan.TrainUndefended {
 		sets[1] = nil
 	}
@@ -89,7 +88,7 @@ func (r *run) recovered(ctx context.Context, store *spool.Spool, sub *subject, s
 	quality.Method, quality.Pairs, quality.Settings = spec, len(original), found.Settings
 	sub.row.Recoveries = append(sub.row.Recoveries, quality)
 
-	cleaned := []spool.Batch{sub.test, train}
+	cleaned := []batch{sub.test, train}
 	for set := range task.Sets {
 		cleaned[set], err = store.Map(ctx, sets[set], func(i int, t trace.Trace) (kept trace.Trace, _ error) {
 			for cell, c := range t {
@@ -138,7 +137,7 @@ func pack(recovery neural.Recovery) masks {
 }
 
 // judge compares the first set's masks with the true dummies.
-func judge(found masks, test spool.Batch) (results.Recovery, error) {
+func judge(found masks, test batch) (results.Recovery, error) {
 	var hits, removed, padding, cells int
 	for i, record := range test {
 		t, err := record.Load()
@@ -155,5 +154,5 @@ func judge(found masks, test spool.Batch) (results.Recovery, error) {
 			}
 		}
 	}
-	return results.Recovery{Retrieval: metrics.Retrieved(hits, removed, padding), BaselineF1: metrics.Retrieved(padding, cells, padding).F1}, nil
+	return results.Recovery{Retrieval: scoring.Retrieved(hits, removed, padding), BaselineF1: scoring.Retrieved(padding, cells, padding).F1}, nil
 }

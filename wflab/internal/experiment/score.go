@@ -9,9 +9,8 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
-	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
-	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // trial is a score that is still to be measured: row.Scores[slot].
@@ -19,7 +18,7 @@ type trial struct {
 	row         *results.Row
 	slot        int
 	attack      attack.Attack
-	train, test spool.Batch
+	train, test batch
 }
 
 // score trains once for all the trials that share an attack and a training set.
@@ -44,7 +43,7 @@ func (r *run) score(ctx context.Context, trials []trial) error {
 func (r *run) scoreGroup(ctx context.Context, trials []trial) error {
 	first, sites, start := trials[0], len(r.split.sites), time.Now()
 	probe, probeLabels := r.probe(first.train)
-	sets := []spool.Batch{probe}
+	sets := []batch{probe}
 	for _, t := range trials {
 		sets = append(sets, t.test)
 	}
@@ -56,17 +55,17 @@ func (r *run) scoreGroup(ctx context.Context, trials []trial) error {
 	if cached {
 		took = "cached"
 	}
-	learnt, _ := metrics.ClosedWorld(answers[0].Verdicts, probeLabels, sites)
+	learnt, _ := scoring.ClosedWorld(answers[0].Verdicts, probeLabels, sites)
 	labels := classes(r.split.test)
 	for i, t := range trials {
 		a, s := answers[1+i], &t.row.Scores[t.slot]
 		var recalls []float64
-		s.Closed, recalls = metrics.ClosedWorld(a.Verdicts, labels, sites)
+		s.Closed, recalls = scoring.ClosedWorld(a.Verdicts, labels, sites)
 		s.Exposed, s.Settings, s.Importance = r.mostExposed(recalls), a.Settings, a.Importance
 		if r.plan.OpenWorld {
-			s.Open = new(metrics.OpenWorld(a.Verdicts, labels, sites))
+			s.Open = new(scoring.OpenWorld(a.Verdicts, labels, sites))
 		}
-		if s.TrainAccuracy = learnt.Accuracy.Value; learnt.Accuracy.Low <= metrics.Chance(probeLabels, sites) {
+		if s.TrainAccuracy = learnt.Accuracy.Value; learnt.Accuracy.Low <= scoring.Chance(probeLabels, sites) {
 			s.Failure = results.FailedTraining
 		}
 		r.logf("%s: %.1f%% (%s)", t, 100*s.Accuracy.Value, took)

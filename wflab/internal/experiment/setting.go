@@ -8,7 +8,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
-	"github.com/chameleon-pt/chameleon/wflab/internal/neural"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/neural"
 )
 
 // AllDefenses is the spec that stands for every defense but null.

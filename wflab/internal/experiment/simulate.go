@@ -9,7 +9,7 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
@@ -17,7 +17,8 @@ import (
 type Simulation struct {
 	Sites    int // only the first so many, or all and the unmonitored visits for 0
 	MinCells int
-	Writer   *dataset.Writer // for the defended traces, or nil
+	Output   string // for the defended traces, or empty
+	Write    dataset.WriteOptions
 	Log      io.Writer
 }
 
@@ -30,6 +31,23 @@ type Totals struct {
 
 // Run keeps four numbers of each visit, and no trace.
 func (s Simulation) Run(ctx context.Context, sim *simulator.Simulator, data Data) (*Totals, error) {
+	if s.Output == "" {
+		return s.run(ctx, sim, data, nil)
+	}
+	s.Write.Source = data.Set
+	writer, err := dataset.Create(s.Output, s.Write)
+	if err != nil {
+		return nil, err
+	}
+	defer writer.Abort()
+	total, err := s.run(ctx, sim, data, writer)
+	if err != nil {
+		return nil, err
+	}
+	return total, writer.Close()
+}
+
+func (s Simulation) run(ctx context.Context, sim *simulator.Simulator, data Data, writer *dataset.Writer) (*Totals, error) {
 	set, count := data.Set, len(data.Set.Entries)
 	for s.Sites > 0 && count > 0 && (set.Entries[count-1].Site == dataset.Unmonitored || set.Entries[count-1].Site >= s.Sites) {
 		count--
@@ -57,10 +75,10 @@ func (s Simulation) Run(ctx context.Context, sim *simulator.Simulator, data Data
 		mu.Lock()
 		total.Add(&stats)
 		mu.Unlock()
-		if s.Writer == nil {
+		if writer == nil {
 			return nil
 		}
-		return s.Writer.Write(entry, set.SiteName(entry), defended)
+		return writer.Write(entry, set.SiteName(entry), defended)
 	})
 	if err != nil {
 		return nil, err

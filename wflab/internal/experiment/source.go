@@ -11,34 +11,33 @@ import (
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
-	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
-	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
 )
 
 // subject is a row's traces, in the order of the split.
 type subject struct {
 	row    results.Row
-	copies []spool.Batch // of the training visits
-	test   spool.Batch
+	copies []batch // of the training visits
+	test   batch
 	// transcripts are further copies, which hold only the decisions.
-	transcripts spool.Batch
+	transcripts batch
 }
 
 // source produces a subject, with its cost, and keeps its traces in store.
-type source func(ctx context.Context, store *spool.Spool) (*subject, error)
+type source func(ctx context.Context, store *traceStore) (*subject, error)
 
 // visits is the training visits, then the test visits.
 func (r *run) visits() []visit { return slices.Concat(r.split.train, r.split.test) }
 
-func (r *run) newSubject(row results.Row, all spool.Batch) *subject {
+func (r *run) newSubject(row results.Row, all batch) *subject {
 	n := len(r.split.train)
-	return &subject{row: row, copies: []spool.Batch{all[:n]}, test: all[n:]}
+	return &subject{row: row, copies: []batch{all[:n]}, test: all[n:]}
 }
 
-func (r *run) control(ctx context.Context, _ *spool.Spool) (*subject, error) {
+func (r *run) control(ctx context.Context, _ *traceStore) (*subject, error) {
 	row := results.Row{Label: "undefended"}
 	if r.plan.AsGiven {
 		row.Label = "as given"
@@ -53,7 +52,7 @@ func (r *run) control(ctx context.Context, _ *spool.Spool) (*subject, error) {
 }
 
 func (r *run) simulated(s setting) source {
-	return func(ctx context.Context, store *spool.Spool) (*subject, error) {
+	return func(ctx context.Context, store *traceStore) (*subject, error) {
 		sub, err := r.simulate(ctx, store, s)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", s.label, err)
@@ -62,7 +61,7 @@ func (r *run) simulated(s setting) source {
 	}
 }
 
-func (r *run) simulate(ctx context.Context, store *spool.Spool, s setting) (_ *subject, err error) {
+func (r *run) simulate(ctx context.Context, store *traceStore, s setting) (_ *subject, err error) {
 	if s.fit != nil {
 		if s.spec.Data, err = r.fitFile(ctx, s); err != nil {
 			return nil, err
@@ -145,7 +144,7 @@ func (c costs) set(i int, s *simulator.Stats) {
 }
 
 func (c costs) estimate() results.Cost {
-	return results.Cost{Bandwidth: metrics.Ratio(c.dummy, c.real), Time: metrics.Ratio(c.added, c.original)}
+	return results.Cost{Bandwidth: scoring.Ratio(c.dummy, c.real), Time: scoring.Ratio(c.added, c.original)}
 }
 
 func (c costs) page() *results.PageCost {

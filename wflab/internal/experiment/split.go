@@ -8,10 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
-	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
-	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // visit is one undefended trace.
@@ -19,7 +18,7 @@ type visit struct {
 	dataset.Entry
 	index    int // in its set
 	class    int // unmonitored visits have the class after the last site's
-	original spool.Record
+	original stored
 	loadTime time.Duration // if it is a page's load
 }
 
@@ -165,7 +164,7 @@ func (s *split) summary(dropped int) results.Split {
 		Sites: len(s.sites), TrainVisits: spans(visitNumbers(train)), TestVisits: spans(visitNumbers(test)),
 		Train: len(train), TrainUnmonitored: len(s.train) - len(train),
 		Test: len(test), TestUnmonitored: len(s.test) - len(test),
-		Dropped: dropped, Chance: metrics.Chance(classes(test), len(s.sites)),
+		Dropped: dropped, Chance: scoring.Chance(classes(test), len(s.sites)),
 	}
 }
 
@@ -198,10 +197,10 @@ func classes(visits []visit) []int {
 	return labels
 }
 
-func originals(visits []visit) spool.Batch {
-	batch := make(spool.Batch, len(visits))
+func originals(visits []visit) batch {
+	all := make(batch, len(visits))
 	for i, v := range visits {
-		batch[i] = v.original
+		all[i] = v.original
 	}
-	return batch
+	return all
 }

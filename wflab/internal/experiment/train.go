@@ -9,20 +9,19 @@ import (
 	"slices"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
-	"github.com/chameleon-pt/chameleon/wflab/internal/cache"
-	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
-	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
 )
 
 // answer is what a trained attack said of one set, as the cache keeps it.
 type answer struct {
-	Verdicts   []metrics.Verdict  `json:"verdicts"`
+	Verdicts   []scoring.Verdict  `json:"verdicts"`
 	Settings   map[string]any     `json:"settings"`
 	Importance map[string]float64 `json:"importance"`
 }
 
 // probe picks training visits on which to see whether an attack learnt at all.
-func (r *run) probe(train spool.Batch) (traces spool.Batch, labels []int) {
+func (r *run) probe(train batch) (traces batch, labels []int) {
 	const size = 1000
 	order := rand.New(rand.NewPCG(r.plan.Seed, 1)).Perm(len(r.labels))
 	for _, i := range order[:min(size, len(order))] {
@@ -32,7 +31,7 @@ func (r *run) probe(train spool.Batch) (traces spool.Batch, labels []int) {
 }
 
 // answers trains an attack, unless the cache has its answer for every set.
-func (r *run) answers(ctx context.Context, a attack.Attack, train spool.Batch, sets []spool.Batch) (answers []answer, cached bool, err error) {
+func (r *run) answers(ctx context.Context, a attack.Attack, train batch, sets []batch) (answers []answer, cached bool, err error) {
 	task := attack.Task{Classes: len(r.split.sites), OpenWorld: r.plan.OpenWorld, Seed: r.plan.Seed, Budget: r.plan.Budget, Log: r.Log}
 	if task.OpenWorld {
 		task.Classes++
@@ -67,7 +66,7 @@ func (r *run) answers(ctx context.Context, a attack.Attack, train spool.Batch, s
 		for n, key := range missing {
 			fresh := answer{Settings: outcome.Settings, Importance: outcome.Importance}
 			for _, scores := range outcome.Scores[n] {
-				fresh.Verdicts = append(fresh.Verdicts, metrics.Decide(scores, len(r.split.sites)))
+				fresh.Verdicts = append(fresh.Verdicts, scoring.Decide(scores, len(r.split.sites)))
 			}
 			if err := r.Cache.Put(key, fresh); err != nil {
 				return err
@@ -86,7 +85,7 @@ func (r *run) answers(ctx context.Context, a attack.Attack, train spool.Batch, s
 // fits guards against a cache entry that was altered.
 func (r *run) fits(a answer, traces int) bool {
 	return len(a.Verdicts) == traces &&
-		!slices.ContainsFunc(a.Verdicts, func(v metrics.Verdict) bool { return v.Site < 0 || v.Site >= len(r.split.sites) })
+		!slices.ContainsFunc(a.Verdicts, func(v scoring.Verdict) bool { return v.Site < 0 || v.Site >= len(r.split.sites) })
 }
 
 func checkOutcome(outcome attack.Outcome, task attack.Task) error {

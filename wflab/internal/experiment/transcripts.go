@@ -11,7 +11,6 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
-	"github.com/chameleon-pt/chameleon/wflab/internal/spool"
 )
 
 // transcriptCopies is how many of each training visit the transcript attack
@@ -27,7 +26,7 @@ func (r *run) addTranscripts(ctx context.Context, sim *simulator.Simulator, sub 
 		return nil
 	}
 	train := r.split.train
-	sub.transcripts = make(spool.Batch, (transcriptCopies-1)*len(train))
+	sub.transcripts = make(batch, (transcriptCopies-1)*len(train))
 	bar := progress.New(r.Log, "more transcripts of "+sub.row.Label, len(sub.transcripts))
 	defer bar.Done()
 	return parallel.For(ctx, len(sub.transcripts), func(i int) error {
@@ -39,7 +38,7 @@ func (r *run) addTranscripts(ctx context.Context, sim *simulator.Simulator, sub 
 }
 
 // withoutDecisions is for an attacker who does not know the defense.
-func withoutDecisions(b spool.Batch) spool.Batch {
+func withoutDecisions(b batch) batch {
 	b = slices.Clone(b)
 	b.SetDecisions(make([][]scheduler.Decision, len(b)))
 	return b

@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
@@ -27,7 +27,7 @@ func (l *line) number(name string, value float64) {
 	l.names, l.values = append(l.names, name), append(l.values, strconv.FormatFloat(value, 'g', 6, 64))
 }
 
-func (l *line) estimate(name string, e metrics.Estimate) {
+func (l *line) estimate(name string, e scoring.Estimate) {
 	l.number(name, e.Value)
 	l.number(name+"_low", e.Low)
 	l.number(name+"_high", e.High)
@@ -70,8 +70,8 @@ func csvLine(r results.Results, run results.Run, row results.Row, s results.Scor
 		l.number("cell_delay_mean_s", d.Mean)
 		l.number("cell_delay_p95_s", d.P95)
 	})
-	optional(&l, row.Cost.PageLoad, func(e metrics.Estimate) { l.estimate("page_load_s", e) })
-	optional(&l, s.Open, func(o metrics.Open) {
+	optional(&l, row.Cost.PageLoad, func(e scoring.Estimate) { l.estimate("page_load_s", e) })
+	optional(&l, s.Open, func(o scoring.Open) {
 		l.estimate("open_tpr", o.TPR)
 		l.estimate("open_fpr", o.FPR)
 		l.estimate("open_precision", o.Precision)

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // costFigure plots the strongest attack against each overhead.
@@ -34,10 +34,10 @@ func costFigure(run results.Run) *figure {
 	}
 	for _, cost := range []struct {
 		name string
-		of   func(results.Row) metrics.Estimate
+		of   func(results.Row) scoring.Estimate
 	}{
-		{"Bandwidth", func(r results.Row) metrics.Estimate { return r.Cost.Bandwidth }},
-		{"Time", func(r results.Row) metrics.Estimate { return r.Cost.Time }},
+		{"Bandwidth", func(r results.Row) scoring.Estimate { return r.Cost.Bandwidth }},
+		{"Time", func(r results.Row) scoring.Estimate { return r.Cost.Time }},
 	} {
 		low, high := 0.0, 0.05
 		for _, row := range rows {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // Front draws a run's rows for a terminal: time against bandwidth, with the tens

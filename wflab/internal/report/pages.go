@@ -3,7 +3,7 @@ package report
 import (
 	"fmt"
 
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // pageSummary leads with what a person feels.

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 const markup, formula = "<script>alert(1)</script>", "=1+1"
@@ -21,9 +21,9 @@ const markup, formula = "<script>alert(1)</script>", "=1+1"
 func hostileResults() results.Results {
 	row := func(label, site string, hits int) results.Row {
 		score := results.Score{Attack: "kfp", Variant: results.Variant{Copies: 1, Loaded: 100}, Exposed: []results.SiteRecall{{Site: site, Recall: 1}}}
-		score.Accuracy, score.Open = metrics.Proportion(hits, 100), &metrics.Open{ROC: [][2]float64{{0, 0}, {0.2, 0.7}, {1, 1}}}
+		score.Accuracy, score.Open = scoring.Proportion(hits, 100), &scoring.Open{ROC: [][2]float64{{0, 0}, {0.2, 0.7}, {1, 1}}}
 		return results.Row{
-			Label: label, Defense: label, Scores: []results.Score{score}, Cost: results.Cost{Time: metrics.Estimate{Value: -0.01}},
+			Label: label, Defense: label, Scores: []results.Score{score}, Cost: results.Cost{Time: scoring.Estimate{Value: -0.01}},
 			Traffic: results.Traffic{Site: markup, Step: 1, Bins: [][4]int{{5, 5, 20, 30}, {1, 9, 10, 40}}},
 		}
 	}

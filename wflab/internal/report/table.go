@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/chameleon-pt/chameleon/wflab/internal/metrics"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // table is shown alike in the terminal, in Markdown and in HTML.
@@ -40,11 +40,11 @@ func withVariant(name string, v results.Variant) string {
 
 func percent(share float64) string { return fmt.Sprintf("%.1f", 100*share) }
 
-func interval(e metrics.Estimate) string {
+func interval(e scoring.Estimate) string {
 	return fmt.Sprintf("%s (%s–%s)", percent(e.Value), percent(e.Low), percent(e.High))
 }
 
-func margin(e metrics.Estimate) string { return percent(e.Value) + " ±" + percent(e.High-e.Value) }
+func margin(e scoring.Estimate) string { return percent(e.Value) + " ±" + percent(e.High-e.Value) }
 
 func marked(text string, s results.Score) string {
 	if s.Failure != "" {

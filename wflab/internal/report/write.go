@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/chameleon-pt/chameleon/common/atomicfile"
-	"github.com/chameleon-pt/chameleon/wflab/internal/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 //go:embed report.html.tmpl

@@ -81,16 +81,16 @@ func (s *Simulator) habit(ctx context.Context, name string, begin func(n int, t 
 		loadTimes    [sittings][]float64
 	)
 	err := parallel.For(ctx, sittings, func(n int) error {
-		l := s.newLink(fmt.Sprint(name, n), "", 1<<16)
-		t := &sitting{tor: &tor{link: l}, random: Rand(s.seed, fmt.Sprint("person ", name, n), scheduler.Client)}
+		conn := s.newConnection(fmt.Sprint(name, n), "", 1<<16)
+		t := &sitting{tor: &tor{conn: conn}, random: Rand(s.seed, fmt.Sprint("person ", name, n), scheduler.Client)}
 		for _, role := range []scheduler.Role{scheduler.Client, scheduler.Bridge} {
-			t.keepAlive(role, Rand(s.seed, fmt.Sprint("tor ", name, n), role), func() bool { return !t.over && l.now < longestSitting })
+			t.keepAlive(role, Rand(s.seed, fmt.Sprint("tor ", name, n), role), func() bool { return !t.over && conn.now < longestSitting })
 		}
 		begin(n, t)
-		if err := l.carry(t); err != nil {
+		if err := conn.carry(t); err != nil {
 			return fmt.Errorf("simulating browsing (%s): %w", name, err)
 		}
-		cells[n], hours[n], loadTimes[n] = float64(len(l.output)), t.length.Hours(), t.loadTimes
+		cells[n], hours[n], loadTimes[n] = float64(len(conn.output)), t.length.Hours(), t.loadTimes
 		return nil
 	})
 	if err != nil {
@@ -106,7 +106,7 @@ func (s *Simulator) habit(ctx context.Context, name string, begin func(n int, t 
 // Megabytes is what so many cells take on the link.
 func Megabytes(cells float64) float64 { return cells * FrameSize / 1e6 }
 
-func (t *sitting) end() { t.over, t.length = true, t.link.now }
+func (t *sitting) end() { t.over, t.length = true, t.conn.now }
 
 // read opens so many tabs, reads each once all have loaded, and goes on. It
 // draws before anything can be delayed, so every defense gets the same times.
@@ -121,10 +121,10 @@ func (t *sitting) read(loads []page.Load, tabs int) {
 		seconds := medianReading * math.Exp(readingSigma*max(-3, min(3, t.random.NormFloat64())))
 		reading += time.Duration(seconds * float64(time.Second))
 		t.after(wait, func() {
-			start := t.link.now
+			start := t.conn.now
 			p, path := load.Draw()
 			t.open(p, path, func() {
-				t.loadTimes = append(t.loadTimes, (t.link.now - start).Seconds())
+				t.loadTimes = append(t.loadTimes, (t.conn.now - start).Seconds())
 				if loading--; loading == 0 {
 					t.after(reading, func() { t.read(loads[tabs:], tabs) })
 				}

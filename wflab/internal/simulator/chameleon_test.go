@@ -9,12 +9,12 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
-	"github.com/chameleon-pt/chameleon/wflab/internal/builtin"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
 func builtinLoads(sites int) []page.Load {
-	return page.Set{Sites: builtin.Pages().Sites[:sites]}.Loads(page.Draws{Loads: 1, Seed: 1})
+	return page.Set{Sites: har.Builtin().Sites[:sites]}.Loads(page.Draws{Loads: 1, Seed: 1})
 }
 
 func totals(t *testing.T, spec string, linkRate float64, loads []page.Load) (total Stats) {

@@ -55,7 +55,7 @@ type message struct {
 }
 
 func newCircuit(t *tor, path page.Circuit) *circuit {
-	relays := newPipe[torCell](max(0, path.RoundTrip/2-t.link.network.Delay), path.Rate, page.TorCellSize)
+	relays := newPipe[torCell](max(0, path.RoundTrip/2-t.conn.network.Delay), path.Rate, page.TorCellSize)
 	return &circuit{tor: t, sides: [2]side{{vegas: newVegas()}, {vegas: newVegas()}}, toExit: relays, fromExit: relays}
 }
 
@@ -82,7 +82,7 @@ func (c *circuit) flush(from scheduler.Role) {
 				s.ready.push(on)
 			}
 		}
-		s.send(c.tor.link.now)
+		s.send(c.tor.conn.now)
 		c.emit(from, dataCell, then)
 	}
 }
@@ -91,7 +91,7 @@ func (c *circuit) emit(from scheduler.Role, kind cellKind, then func()) {
 	if cell := (torCell{c, kind, then}); from == scheduler.Client {
 		c.tor.queue(from, cell)
 	} else {
-		c.fromExit.put(c.tor.link.now, cell)
+		c.fromExit.put(c.tor.conn.now, cell)
 	}
 }
 
@@ -103,7 +103,7 @@ func (c *circuit) receive(at scheduler.Role, cell torCell) {
 			c.emit(at, sendmeCell, nil)
 		}
 	case sendmeCell:
-		s.acknowledge(c.tor.link.now)
+		s.acknowledge(c.tor.conn.now)
 		c.flush(at)
 	}
 	if cell.then != nil {

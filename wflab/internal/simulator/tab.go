@@ -20,15 +20,15 @@ func (s *Simulator) Load(load page.Load) (trace.Trace, Stats, error) {
 
 // Play is Load for a page and a circuit as they stand.
 func (s *Simulator) Play(name, site string, p page.Page, path page.Circuit) (trace.Trace, Stats, error) {
-	l := s.newLink(name, site, int(min(2*p.Bytes()/cellPayload+4096, maxOutput)))
-	t := &tor{link: l}
-	t.open(p, path, func() { l.stats.ToLastReal = l.now })
-	if err := l.carry(t); err != nil {
+	conn := s.newConnection(name, site, int(min(2*p.Bytes()/cellPayload+4096, maxOutput)))
+	t := &tor{conn: conn}
+	t.open(p, path, func() { conn.stats.ToLastReal = conn.now })
+	if err := conn.carry(t); err != nil {
 		return nil, Stats{}, fmt.Errorf("simulating %q: %w", name, err)
 	}
-	l.stats.Visits, l.stats.Real = 1, l.stats.Delay.count
-	l.stats.Dummy, l.stats.ToLast = int64(len(l.output))-l.stats.Real, l.output[len(l.output)-1].Time
-	return l.output, l.stats, nil
+	conn.stats.Visits, conn.stats.Real = 1, conn.stats.Delay.count
+	conn.stats.Dummy, conn.stats.ToLast = int64(len(conn.output))-conn.stats.Real, conn.output[len(conn.output)-1].Time
+	return conn.output, conn.stats, nil
 }
 
 // LoadTime reads the load time from a trace that Load made: its last real down

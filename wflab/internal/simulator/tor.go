@@ -11,7 +11,7 @@ import (
 
 // tor is the traffic of circuits that share the link.
 type tor struct {
-	link     *link
+	conn     *connection
 	circuits []*circuit
 	crossing [2]fifo[torCell] // by the role that sends them
 	timers   []timer          // the latest first
@@ -25,15 +25,15 @@ type timer struct {
 
 // after calls do later. Timers of one instant keep their order.
 func (t *tor) after(wait time.Duration, do func()) {
-	at := t.link.now + wait
+	at := t.conn.now + wait
 	place := sort.Search(len(t.timers), func(i int) bool { return t.timers[i].at <= at })
 	t.timers = slices.Insert(t.timers, place, timer{at, do})
 }
 
 func (t *tor) queue(at scheduler.Role, cell torCell) {
-	t.lastCell[at] = t.link.now
+	t.lastCell[at] = t.conn.now
 	t.crossing[at].push(cell)
-	t.link.queue(at)
+	t.conn.queue(at)
 }
 
 func (t *tor) next() time.Duration {
@@ -49,7 +49,7 @@ func (t *tor) next() time.Duration {
 
 func (t *tor) step() {
 	for _, c := range t.circuits {
-		if c.next() == t.link.now {
+		if c.next() == t.conn.now {
 			c.step()
 			return
 		}
@@ -63,11 +63,11 @@ func (t *tor) step() {
 func (*tor) sent(scheduler.Role, time.Duration) {}
 
 func (t *tor) arrived(from scheduler.Role) {
-	t.lastCell[from.Peer()] = t.link.now
+	t.lastCell[from.Peer()] = t.conn.now
 	switch cell := t.crossing[from].pop(); {
 	case cell.circuit == nil:
 	case from == scheduler.Client:
-		cell.circuit.toExit.put(t.link.now, cell)
+		cell.circuit.toExit.put(t.conn.now, cell)
 	default:
 		cell.circuit.receive(scheduler.Client, cell)
 	}
@@ -86,12 +86,12 @@ func (t *tor) keepAlive(at scheduler.Role, random *rand.Rand, wanted func() bool
 		case !wanted():
 		case t.lastCell[at] != since:
 			t.keepAlive(at, random, wanted)
-		case t.link.now < due:
-			t.after(min(least, due-t.link.now), look)
+		case t.conn.now < due:
+			t.after(min(least, due-t.conn.now), look)
 		default:
 			t.queue(at, torCell{})
 			t.keepAlive(at, random, wanted)
 		}
 	}
-	t.after(min(least, due-t.link.now), look)
+	t.after(min(least, due-t.conn.now), look)
 }

@@ -1,0 +1,31 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+)
+
+func newAttackCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "attack DATA [-a NAME]... [-o DIR]",
+		Short: "Score attacks on a dataset, defended or not",
+		Example: `  wflab attack traces
+  wflab attack traces -a df -a rf --sites 20 --epochs 10
+  wflab attack defended --open-world --leakage -o out`,
+		Args: oneDataset,
+	}
+	lab := addLabFlags(cmd)
+	plan := addAttackFlags(cmd)
+	var draws page.Draws
+	addLoadFlags(cmd, &draws.Loads, &draws.Circuit)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		p := plan()
+		p.AsGiven, p.Loads, p.Circuit = true, draws.Loads, draws.Circuit
+		return lab.run(cmd, args, fmt.Sprintf("Attacks on %s", args[0]), []experiment.Plan{p})
+	}
+	return cmd
+}

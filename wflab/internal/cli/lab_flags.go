@@ -1,0 +1,118 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
+)
+
+const builtinNote = "No DATA was given, so this ran on built-in pages. They are generated, and follow published statistics of today's front pages. " +
+	"For the sites that you care about, save them as HAR files in your browser."
+
+// labFlags say where plans read, cache and report.
+type labFlags struct {
+	data             *dataFlags
+	output, markdown string
+	cache            experiment.CacheChoice
+}
+
+func addLabFlags(cmd *cobra.Command) *labFlags {
+	f, flags := &labFlags{data: addReaderFlags(cmd)}, cmd.Flags()
+	flags.StringVarP(&f.output, "output", "o", "", "`folder` for report.html, results.json, results.csv and results.md")
+	flags.StringVar(&f.markdown, "markdown", "", "write the tables to this `file`, as a Markdown page")
+	flags.StringVar(&f.cache.Dir, "cache", "", "`folder` for finished trainings and checkpoints (default: wflab in the user's cache folder)")
+	flags.BoolVar(&f.cache.None, "no-cache", false, "reuse nothing, and keep nothing")
+	cmd.MarkFlagsMutuallyExclusive("cache", "no-cache")
+	return f
+}
+
+// run carries out plans. It finds what faults it can before the long work, and
+// writes the report after every plan.
+func (f *labFlags) run(cmd *cobra.Command, args []string, title string, plans []experiment.Plan) error {
+	ctx, lab, out := cmd.Context(), experiment.NewLab(cmd.ErrOrStderr()), cmd.OutOrStdout()
+	if err := lab.Ready(ctx, plans...); err != nil {
+		return err
+	}
+	set, about, done, err := f.openData(cmd, args)
+	if err != nil {
+		return err
+	}
+	defer done()
+	if err := f.makeFolders(); err != nil {
+		return err
+	}
+	release, err := lab.OpenCache(f.cache)
+	if err != nil {
+		return err
+	}
+	defer release()
+	if about.Hash, err = set.Hash(ctx); err != nil {
+		return err
+	}
+	if about.Note != "" {
+		fmt.Fprintln(out, about.Note)
+	}
+	all := results.Results{Title: title, Version: cmd.Root().Version, Command: commandLine(cmd, args), Data: about}
+	for _, plan := range plans {
+		run, err := lab.Run(ctx, experiment.Data{Set: set}, plan)
+		if err != nil && plan.Name != "" {
+			err = fmt.Errorf("%s: %w", plan.Name, err)
+		}
+		if err != nil {
+			return err
+		}
+		fmt.Fprintf(out, "\n%s", report.Text(run))
+		if all.Runs = append(all.Runs, run); f.output != "" {
+			if err := report.Write(f.output, unfinished(all, len(plans))); err != nil {
+				return err
+			}
+		}
+	}
+	if f.output != "" {
+		fmt.Fprintf(out, "\nWrote %s, and the results beside it.\n", filepath.Join(f.output, "report.html"))
+	}
+	if f.markdown != "" {
+		return report.WritePage(f.markdown, all)
+	}
+	return nil
+}
+
+// unfinished says so in the title of a report that lacks some of its runs.
+func unfinished(r results.Results, runs int) results.Results {
+	if len(r.Runs) < runs {
+		r.Title += fmt.Sprintf(" (%d of %d runs)", len(r.Runs), runs)
+	}
+	return r
+}
+
+func (f *labFlags) openData(cmd *cobra.Command, args []string) (set *dataset.Set, about results.Data, done func(), err error) {
+	if len(args) == 0 {
+		return dataset.FromPages(har.Builtin()), results.Data{Name: "built-in", Note: builtinNote}, func() {}, nil
+	}
+	set, done, err = f.data.read(cmd, args[0])
+	return set, results.Data{Name: filepath.Base(args[0])}, done, err
+}
+
+func (f *labFlags) makeFolders() error {
+	if f.output != "" {
+		if err := os.MkdirAll(f.output, 0o755); err != nil {
+			return fmt.Errorf("--output: %w", err)
+		}
+	}
+	if info, err := os.Stat(f.markdown); err == nil && info.IsDir() {
+		return errors.New("--markdown: want a file, not a folder")
+	}
+	if err := os.MkdirAll(filepath.Dir(f.markdown), 0o755); err != nil {
+		return fmt.Errorf("--markdown: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,107 @@
+package cli
+
+import (
+	"regexp"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
+)
+
+// addAttackFlags gives cmd the flags of a plan without defenses, and returns
+// their reader.
+func addAttackFlags(cmd *cobra.Command) func() experiment.Plan {
+	p, flags := experiment.Plan{Protocol: experiment.DefaultProtocol()}, cmd.Flags()
+	var names []string
+	for _, a := range experiment.Attacks() {
+		names = append(names, a.Name())
+	}
+	flags.StringSliceVarP(&p.Attacks, "attack", "a", names[:1], "`name` of an attack, which may add its own budget, as in \"rf width=0.5\": "+strings.Join(names, ", "))
+	flags.Uint64Var(&p.Seed, "seed", p.Seed, "seed of all randomness")
+	flags.IntVar(&p.MinCells, "min-cells", p.MinCells, "leave out traces with fewer real cells, such as failed loads")
+	train, test := dataset.AllVisits(), dataset.AllVisits()
+	flags.Var(&train, "train-visits", "visit numbers to train on, such as 0-38, if not all that are not tested on")
+	flags.Var(&test, "test-visits", "visit numbers to test on, such as 39-47, if not the last fifth")
+	flags.Lookup("train-visits").DefValue, flags.Lookup("test-visits").DefValue = "", ""
+	flags.IntVar(&p.TrainSize, "train-size", 0, "train on at most so many `visits` of each site")
+	flags.BoolVar(&p.OpenWorld, "open-world", false, "add the unmonitored traces, as a class of their own")
+	flags.IntSliceVar(&p.Stages, "stages", nil, "also attack traces cut at these `percentages` of their duration")
+	flags.BoolVar(&p.Leakage, "leakage", false, "also estimate the leakage in bits, and the injectivity bound")
+	flags.BoolVar(&p.ShuffleLabels, "shuffle-labels", false, "train on shuffled labels, to check that the result falls to chance")
+	flags.IntVar(&p.Sites, "sites", 0, "budget: use only the first so many sites")
+	flags.IntVar(&p.Budget.Length, "length", 0, "budget: `cells` of input, or time slots for tamnet, rf and holmes (default: enough for the training traces)")
+	flags.Float64Var(&p.Budget.Width, "width", 0, "budget: `factor` on a network's channels (default 1)")
+	flags.IntVar(&p.Budget.Epochs, "epochs", 0, "budget: epochs of a network (default: as published)")
+	flags.IntVar(&p.Budget.Trees, "trees", 0, "budget: trees of kfp (default 1000)")
+	return func() experiment.Plan {
+		p.TrainVisits, p.TestVisits = chosenRange(train), chosenRange(test)
+		return p
+	}
+}
+
+func chosenRange(r dataset.VisitRange) *results.Range {
+	if r == dataset.AllVisits() {
+		return nil
+	}
+	return &results.Range{First: r.First, Last: r.Last}
+}
+
+// addCompareFlags gives cmd the flags of a whole plan. They are also the keys
+// of an experiment file.
+func addCompareFlags(cmd *cobra.Command) func() experiment.Plan {
+	plan, network := addAttackFlags(cmd), addNetworkFlags(cmd)
+	flags, defaults := cmd.Flags(), experiment.DefaultProtocol()
+	var draws page.Draws
+	addLoadFlags(cmd, &draws.Loads, &draws.Circuit)
+	specs := flags.StringArrayP("defense", "d", []string{experiment.AllDefenses}, "`spec` of a defense")
+	undefended := flags.Bool("train-undefended", false, "train the attacks on undefended traces")
+	copies := flags.IntSlice("copies", defaults.Copies, "train on `K` defended copies of each visit; a list tries each")
+	methods := flags.StringSlice("recover", nil, "also attack traces cleaned by this `method`: daae or fs-daae")
+	paired := flags.Float64("paired", defaults.Paired, "`share` of the training visits that --recover sees undefended too")
+	return func() experiment.Plan {
+		p := plan()
+		p.Loads, p.Circuit = draws.Loads, draws.Circuit
+		p.Defenses, p.TrainUndefended, p.Copies, p.Recover, p.Paired, p.Network = *specs, *undefended, *copies, *methods, *paired, network()
+		return p
+	}
+}
+
+func flagValues(f *pflag.Flag) []string {
+	if list, isList := f.Value.(pflag.SliceValue); isList {
+		return list.GetSlice()
+	}
+	return []string{f.Value.String()}
+}
+
+// commandLine writes the command again, for a POSIX shell.
+func commandLine(cmd *cobra.Command, args []string) string {
+	plain := regexp.MustCompile(`^[\w./=:,+-]+$`)
+	quote := func(word string) string {
+		if plain.MatchString(word) {
+			return word
+		}
+		return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+	}
+	words := []string{cmd.CommandPath()}
+	for _, arg := range args {
+		if strings.HasPrefix(arg, "-") {
+			arg = "./" + arg
+		}
+		words = append(words, quote(arg))
+	}
+	cmd.Flags().Visit(func(f *pflag.Flag) {
+		for _, value := range flagValues(f) {
+			if value == f.NoOptDefVal && value != "" {
+				words = append(words, "--"+f.Name)
+			} else {
+				words = append(words, "--"+f.Name+"="+quote(value))
+			}
+		}
+	})
+	return strings.Join(words, " ")
+}

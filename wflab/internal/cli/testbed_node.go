@@ -1,0 +1,123 @@
+package cli
+
+import (
+	"errors"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chameleon-pt/chameleon/transports"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+)
+
+// newTestbedNodeCommand is what the containers of docker/compose.yml run.
+func newTestbedNodeCommand() *cobra.Command {
+	parent := newGroupCommand("node", "Run one container's part of the Docker testbed")
+	var node testbed.Node
+	flags := parent.PersistentFlags()
+	flags.StringVar(&node.Shared, "shared", "/shared", "the `DIR` that all nodes share")
+	flags.StringVar(&node.Dir, "keep", "/tmp/node", "a new `DIR` for this node's torrc, keys and logs")
+	flags.StringVar(&node.Ready, "ready", "/tmp/ready", "the `FILE` to make once the node serves")
+	role := func(use, short string, arguments int, run func(cmd *cobra.Command, args []string) error) *cobra.Command {
+		cmd := &cobra.Command{Use: use, Short: short, Args: cobra.ExactArgs(arguments)}
+		path := addPathFlags(cmd, page.Circuit{}) // every node of a network gets the same
+		cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+			if err := path(&node.Config); err != nil {
+				return err
+			}
+			node.Progress = stageLog(cmd)
+			if node.Proxy, err = testbed.FindProxy(); err != nil {
+				return err
+			}
+			return run(cmd, args)
+		}
+		parent.AddCommand(cmd)
+		return cmd
+	}
+
+	role("authority NUMBER", "A directory authority that is also an exit", 1, func(cmd *cobra.Command, args []string) error {
+		number, _ := strconv.Atoi(args[0]) // Authority refuses 0
+		return node.Authority(cmd.Context(), number)
+	})
+
+	var specs []string
+	role("bridge", "The bridge, which offers every transport", 0, func(cmd *cobra.Command, _ []string) (err error) {
+		if node.Specs, err = testbed.ParseSpecs(specs); err != nil {
+			return err
+		}
+		for _, name := range transports.Names() {
+			if !slices.ContainsFunc(node.Specs, func(s testbed.Spec) bool { return s.Transport == name }) {
+				node.Specs = append(node.Specs, testbed.Spec{Transport: name})
+			}
+		}
+		return node.Bridge(cmd.Context())
+	}).Flags().StringArrayVarP(&specs, "defense", "d", nil, "a transport with other than its default options, as a `SPEC`")
+
+	var readSite func(page.Circuit) (testbed.Site, error)
+	readSite = addSiteFlags(role("origin", "The web server", 0, func(cmd *cobra.Command, _ []string) error {
+		site, err := readSite(node.Circuit)
+		if err != nil {
+			return err
+		}
+		return node.Origin(cmd.Context(), site)
+	}))
+
+	role("client DEFENSE", "A client behind a tap, which works for the lab", 1, func(cmd *cobra.Command, args []string) error {
+		return node.Client(cmd.Context(), args[0])
+	})
+
+	role("probe LINE", "Load a page through the bridge of a bridge line", 1, func(cmd *cobra.Command, args []string) error {
+		return node.Probe(cmd.Context(), args[0])
+	})
+
+	var limit time.Duration
+	role("outlast LINE", "Download through a bridge line until that is cut, and time the recovery", 1, func(cmd *cobra.Command, args []string) error {
+		return node.Outlast(cmd.Context(), args[0], limit)
+	}).Flags().DurationVar(&limit, "limit", time.Minute, "fail if no page arrives for this long")
+	parent.AddCommand(newTestbedLabCommand(&node.Shared), newTestbedNodePlayCommand(&node.Shared))
+	return parent
+}
+
+func newTestbedLabCommand(shared *string) *cobra.Command {
+	cmd := &cobra.Command{Use: "lab -o DIR", Short: "Have the clients make visits, and report on them", Args: cobra.NoArgs}
+	jobs, report := addJobFlags(cmd), addReportFlags(cmd)
+	pagesFile := cmd.Flags().String("pages", "", pagesUsage)
+	root := cmd.Flags().String("root", testbed.DocumentationRoot, "the `DIR` that the origin serves")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		pages, err := testbed.Site{Root: *root}.Pages(*pagesFile, jobs.browser != "none")
+		if err := errors.Join(err, report.check(cmd)); err != nil {
+			return err
+		}
+		job, err := jobs.read(pages, true)
+		if err != nil {
+			return err
+		}
+		if err := testbed.Dispatch(cmd.Context(), *shared, job, stageLog(cmd)); err != nil {
+			return err
+		}
+		return report.afterVisits(cmd, args, job)
+	}
+	return cmd
+}
+
+func newTestbedNodePlayCommand(shared *string) *cobra.Command {
+	cmd := &cobra.Command{Use: "play [PAGES] -o DIR", Short: "Have the clients play pages, and report on them", Args: cobra.MaximumNArgs(1)}
+	jobs, report := addPlayFlags(cmd), addReportFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := report.check(cmd); err != nil {
+			return err
+		}
+		job, err := jobs.read(cmd, args)
+		if err != nil {
+			return err
+		}
+		if err := testbed.Dispatch(cmd.Context(), *shared, job, stageLog(cmd)); err != nil {
+			return err
+		}
+		return report.afterVisits(cmd, args, job)
+	}
+	return cmd
+}

@@ -1,0 +1,89 @@
+package cli
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
+)
+
+// fakePlayed records loads that are the simulator's, but twice as slow under front.
+func fakePlayed(t *testing.T, loads int) (dir string) {
+	t.Helper()
+	must := func(err error) {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	var set page.Set
+	for i, name := range []string{"a.test", "b-2.test"} {
+		p := page.Page{Hosts: []page.Host{{TLS: true}}, Requests: []page.Request{{After: page.Start, Up: 500, Down: 50_000 + i*200_000}}}
+		set.Sites = append(set.Sites, page.Site{Name: name, Recordings: []page.Page{p}})
+	}
+	dir = t.TempDir()
+	must(recording.SavePages(dir, set))
+	setup := recording.Setup{Workload: recording.Play, Link: &tap.Path{Delay: 25 * time.Millisecond}, Circuit: testbed.DefaultCircuit(), Seed: 5, Source: set.Hash()}
+	for name, slower := range map[string]time.Duration{"null": 1, "front": 2} {
+		part, err := recording.Open(dir, name, setup)
+		must(err)
+		spec, err := defenses.Parse(name)
+		must(err)
+		sim, err := simulator.New(spec, simulator.DefaultNetwork(), setup.Seed)
+		must(err)
+		for _, load := range set.Loads(page.Draws{Loads: loads, Seed: setup.Seed, Circuit: setup.Circuit}) {
+			cells, stats, err := sim.Load(load)
+			must(err)
+			must(part.Add(load.Name, cells, recording.Visit{LoadTime: slower * stats.ToLastReal}))
+		}
+	}
+	return dir
+}
+
+func TestAPlayedReportSetsTheSimulatorBesideEachRow(t *testing.T) {
+	t.Setenv("XDG_CACHE_HOME", t.TempDir())
+	for loads, want := range map[int]string{1: "Only costs were measured", 5: "Accuracy %"} {
+		dir := fakePlayed(t, loads)
+		runLab(t, 0, want, "testbed", "report", dir, "--trees=5")
+		run := readResults(t, dir).Runs[0]
+		var labels []string
+		for _, row := range run.Rows {
+			if labels = append(labels, row.Label); (len(row.Scores) > 0) != (loads > 1) {
+				t.Errorf("%d loads: %s has %d scores", loads, row.Label, len(row.Scores))
+			}
+		}
+		if !slices.Equal(labels, []string{"null, live", "null, simulated", "front, live", "front, simulated"}) {
+			t.Fatal(labels)
+		}
+		live, simulated := run.Rows[2].Cost, run.Rows[3].Cost
+		if math.Abs(live.Time.Value-2*simulated.Time.Value-1) > 1e-6 || live.Bandwidth != simulated.Bandwidth || live.Bandwidth.Value < 1 {
+			t.Errorf("live %+v, simulated %+v", live, simulated)
+		}
+		if notes := strings.Join(run.Notes, "\n"); strings.Count(notes, "off by more than 15%") != 1 || !strings.Contains(notes, "(-50.0%)") {
+			t.Error(notes)
+		}
+	}
+}
+
+func TestPlayRefusesBeforeItStarts(t *testing.T) {
+	out := t.TempDir()
+	for want, flag := range map[string]string{
+		"twice --delay":   "--delay=200ms",
+		"--circuit needs": "--circuit=",
+		"--loads":         "--loads=0",
+		"--sites":         "--sites=-1",
+		"--clients":       "--clients=0",
+		"use null":        "-d=obfs4",
+	} {
+		runLab(t, 1, want, "testbed", "play", "--proxy=unused", "-o", out, flag)
+	}
+	runLab(t, 1, "other settings", "testbed", "play", "--proxy=unused", "-o", fakePlayed(t, 1))
+}

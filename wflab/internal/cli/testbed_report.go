@@ -1,0 +1,102 @@
+package cli
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/kfp"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
+)
+
+// reportFlags are those of a command that records visits, then reports on them.
+type reportFlags struct {
+	attacks []string
+}
+
+func addReportFlags(cmd *cobra.Command) *reportFlags {
+	f := &reportFlags{}
+	cmd.Flags().StringSliceVarP(&f.attacks, "attack", "a", []string{kfp.New().Name()}, "`name` of an attack; wflab testbed report has more settings")
+	return f
+}
+
+func (f *reportFlags) plan() experiment.Plan {
+	return experiment.Plan{Protocol: experiment.DefaultProtocol(), Attacks: f.attacks}
+}
+
+// check finds a fault in the attacks before the visits are made.
+func (f *reportFlags) check(cmd *cobra.Command) error {
+	return experiment.NewLab(cmd.ErrOrStderr()).Ready(cmd.Context(), f.plan())
+}
+
+func newTestbedReportCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "report DIR [-a NAME]...",
+		Short:   "Attack a recording, and write its report into it",
+		Example: `  wflab testbed report live -a kfp -a tamnet`,
+		Args:    cobra.ExactArgs(1),
+	}
+	plan := addAttackFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		f := reportFlags{attacks: plan().Attacks}
+		if err := f.check(cmd); err != nil {
+			return err
+		}
+		return writeLiveReport(cmd, args, args[0], plan())
+	}
+	return cmd
+}
+
+func writeLiveReport(cmd *cobra.Command, args []string, dir string, plan experiment.Plan) error {
+	lab := experiment.NewLab(cmd.ErrOrStderr())
+	release, err := lab.OpenCache(experiment.CacheChoice{})
+	if err != nil {
+		return err
+	}
+	defer release()
+	about, run, err := live.Measure(cmd.Context(), lab, dir, plan)
+	if err != nil {
+		return err
+	}
+	all := results.Results{Title: "Defenses compared live", Version: cmd.Root().Version, Command: commandLine(cmd, args), Data: about, Runs: []results.Run{run}}
+	if err := report.Write(dir, all); err != nil {
+		return err
+	}
+	fmt.Fprintf(cmd.OutOrStdout(), "\n%s\nWrote %s, and the results beside it.\n", report.Text(run), filepath.Join(dir, "report.html"))
+	return nil
+}
+
+func printProgress(cmd *cobra.Command, job testbed.Job, part *recording.Part) {
+	total := job.Size()
+	fmt.Fprintf(cmd.OutOrStdout(), "%s: %d of %d visits are in %s\n", part.Defense(), total-job.Missing(part), total, part.Traces())
+}
+
+// afterVisits says what a job recorded, and reports on it if there is enough.
+func (f *reportFlags) afterVisits(cmd *cobra.Command, args []string, job testbed.Job) error {
+	parts, err := recording.List(job.Dir)
+	if err != nil {
+		return err
+	}
+	for _, part := range parts {
+		printProgress(cmd, job, part)
+	}
+	plan, controlled := f.plan(), slices.ContainsFunc(parts, (*recording.Part).IsControl)
+	switch {
+	case job.Play != nil && !controlled:
+		cmd.PrintErrln("note: a report needs null among the defenses")
+		return nil
+	case job.Play != nil:
+		plan.Seed = job.Play.Seed
+	case job.Visits < 2 || len(job.Pages) < 2 || !controlled:
+		cmd.PrintErrln("note: a report needs 2 visits to 2 pages, and null among the defenses")
+		return nil
+	}
+	return writeLiveReport(cmd, args, job.Dir, plan)
+}

@@ -1,0 +1,95 @@
+package tune
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
+)
+
+const (
+	visitsATrial = 900
+	scoringLoads = 40
+)
+
+// Outcome is a search's pick, and what to report.
+type Outcome struct {
+	Pick Trial
+	// Met says that the pick keeps within the limits on the other sites.
+	Met bool
+	// Runs are the pick beside the start on those sites, and then the front.
+	Runs []results.Run
+}
+
+// Score searches on every other site of a set, and runs plan on the rest. The
+// halves are alike in size, since accuracy depends on the number of sites.
+func (s Search) Score(ctx context.Context, lab *experiment.Lab, set *dataset.Set, plan experiment.Plan) (o Outcome, err error) {
+	searched, sites := set.Keep(func(site int) bool { return site%2 == 0 })
+	unseen, others := set.Keep(func(site int) bool { return site%2 == 1 })
+	if others < 2 || !set.Timed {
+		return o, errors.New("tuning needs times, and at least 4 sites: half to search on, and half to score on")
+	}
+	s.Visits = cmp.Or(s.Visits, min(max(visitsATrial/sites, 12), 60))
+	draws := plan.Draws()
+	if set.Pages != nil {
+		draws.Loads, plan.Loads = s.Visits, cmp.Or(plan.Loads, scoringLoads)
+	}
+	data, err := experiment.NewData(searched, draws, s.Network)
+	if err != nil {
+		return o, err
+	}
+	s.Key, plan.Defenses = cache.Key(s.Key, draws), []string{s.spec(s.Given)}
+	start, err := lab.Run(ctx, experiment.Data{Set: searched}, plan)
+	if err != nil {
+		return o, err
+	}
+	if best := start.Rows[1].Strongest(); best != nil {
+		s.startAccuracy = best.Accuracy.Value
+	}
+	pick, trials, err := s.Run(ctx, data)
+	if err != nil {
+		return o, err
+	}
+	fmt.Fprintf(s.Log, "After %d trials the pick has %s: %s\n", len(trials), pick.Figures(), pick.Spec)
+	plan.Defenses = append(plan.Defenses, pick.Spec)
+	scored, err := lab.Run(ctx, experiment.Data{Set: unseen}, plan)
+	if err != nil {
+		return o, err
+	}
+	row := &scored.Rows[len(scored.Rows)-1]
+	if row.Label = "the pick"; len(scored.Rows) > 2 {
+		scored.Rows[1].Label = "the start"
+	}
+	if best := row.Strongest(); best != nil {
+		o.Met = s.Goal.Met(Trial{Time: row.Cost.Time, Bandwidth: row.Cost.Bandwidth, Accuracy: best.Accuracy})
+	}
+	o.Pick, o.Runs = pick, []results.Run{scored, s.frontRun(trials, sites)}
+	return o, nil
+}
+
+func (s Search) frontRun(trials []Trial, sites int) results.Run {
+	run := results.Run{
+		Name: "The front, on the sites of the search", Attacks: []string{transcript.Name},
+		About: fmt.Sprintf("Of %d settings tried on %d sites, these are beaten by none on all three figures. "+
+			"The attack is a quick one, cross-validated on up to %d visits to each site, and scaled to the full ones at the start. "+
+			"The best of many trials is partly luck.", len(trials), sites, s.Visits),
+		Protocol: results.Protocol{Seed: s.Seed, Network: s.Network}, Split: results.Split{Sites: sites, Chance: 1 / float64(sites)},
+	}
+	front := Front(trials)
+	slices.SortStableFunc(front, func(a, b Trial) int { return cmp.Compare(a.Bandwidth.Value, b.Bandwidth.Value) })
+	for _, t := range slices.Compact(front) {
+		run.Rows = append(run.Rows, results.Row{
+			Label: t.Spec, Defense: s.Start.Name, Cost: results.Cost{Time: t.Time, Bandwidth: t.Bandwidth},
+			Scores: []results.Score{{Attack: transcript.Name, Variant: results.Variant{Copies: 1, Loaded: 100}, Closed: scoring.Closed{Accuracy: t.Accuracy}}},
+		})
+	}
+	return run
+}

@@ -1,0 +1,152 @@
+// Package tune searches a defense's options for the best trade between time,
+// bandwidth and an attack's accuracy, with the evolution strategy CMA-ES.
+package tune
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/optimize"
+
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
+)
+
+// Search is one search. The same one always tries the same settings in the same
+// order, so with its cache it goes on from where it stopped.
+type Search struct {
+	Start defense.Spec
+	Given options.Args // what of Start was spelled out
+	Vary  []string     // or the usual options
+	Goal  Goal
+	// Spread is the first steps' size, as the logarithm of a factor.
+	Spread float64
+
+	Visits  int // of each site, in a trial
+	Network simulator.Network
+	Seed    uint64
+
+	// It ends after so many trials, or once this run has taken so long.
+	Trials int
+	Within time.Duration
+
+	Cache cache.Dir
+	Key   string // names the data and the program
+	Log   io.Writer
+
+	// startAccuracy, unless it is 0, is what the full attacks get on Start.
+	startAccuracy float64
+}
+
+// Check finds the faults that do not depend on the data.
+func (s Search) Check() error {
+	_, err := newSpace(s.Start, s.Given, s.Vary)
+	return errors.Join(s.Goal.Check(), err)
+}
+
+// Run returns its pick, and every trial. The first is the starting point.
+func (s Search) Run(ctx context.Context, data experiment.Data) (pick Trial, trials []Trial, err error) {
+	deadline := time.Now().Add(s.Within)
+	points, err := newSpace(s.Start, s.Given, s.Vary)
+	if err != nil {
+		return pick, nil, err
+	}
+	b, err := newBench(ctx, data, s.Visits, s.Network, s.Seed)
+	if err != nil {
+		return pick, nil, err
+	}
+	var (
+		fault     error
+		nextNews  time.Time
+		odds      = 1.0
+		bestPoint = make([]float64, len(points.knobs))
+		leastLoss = math.Inf(1)
+	)
+	try := func(point []float64, args options.Args) float64 {
+		t, err := s.try(ctx, b, args)
+		if fault = errors.Join(fault, err); err != nil {
+			return 0
+		}
+		if len(trials) == 0 && s.startAccuracy > 0 {
+			odds = max(1, oddsOf(s.startAccuracy)/oddsOf(t.Accuracy.Value))
+		}
+		t.Accuracy = raised(t.Accuracy, odds)
+		trials = append(trials, t)
+		if now := time.Now(); now.After(nextNews) {
+			pick, nextNews = s.Goal.best(trials), now.Add(15*time.Second)
+			fmt.Fprintf(s.Log, "trial %d, %v left at most; the best has %s\n", len(trials), max(0, deadline.Sub(now).Round(time.Second)), pick.Figures())
+		}
+		loss := s.Goal.loss(t)
+		if loss < leastLoss {
+			bestPoint, leastLoss = slices.Clone(point), loss
+		}
+		return loss
+	}
+	if try(bestPoint, s.Given); fault == nil && trials[0].Fault != "" {
+		fault = errors.New(trials[0].Fault)
+	}
+	over := func() bool {
+		return fault != nil || err != nil || len(trials) >= s.Trials || time.Now().After(deadline)
+	}
+	for round := 0; !over(); round++ {
+		last := len(trials) + trialsARound
+		_, err = optimize.Minimize(optimize.Problem{
+			Func: func(point []float64) float64 { return try(point, points.at(point)) },
+			Status: func() (optimize.Status, error) {
+				if over() || len(trials) >= last {
+					return optimize.FunctionEvaluationLimit, nil
+				}
+				return optimize.NotTerminated, nil
+			},
+		}, slices.Clone(bestPoint), &optimize.Settings{Converger: optimize.NeverTerminate{}}, s.method(len(points.knobs), round))
+	}
+	return s.Goal.best(trials), trials, errors.Join(fault, err)
+}
+
+// With a few hundred trials, CMA-ES may drift away from the best that it has
+// seen. So it restarts from there, with steps that halve twice and then grow again.
+const trialsARound = 40
+
+func (s Search) method(dimensions, round int) optimize.Method {
+	spread := math.Ldexp(s.Spread, -(round % 3))
+	var first mat.Cholesky
+	first.Factorize(mat.NewDiagDense(dimensions, slices.Repeat([]float64{spread * spread}, dimensions)))
+	return &optimize.CmaEsChol{InitStepSize: 1, InitCholesky: &first, Src: rand.NewPCG(s.Seed, uint64(round))}
+}
+
+func (s Search) spec(args options.Args) string {
+	return strings.TrimSpace(s.Start.Name + " " + args.String())
+}
+
+func (s Search) try(ctx context.Context, b *bench, args options.Args) (t Trial, err error) {
+	text := s.spec(args)
+	key := cache.Key("trial", s.Key, text, defense.Hash(s.Start.Data), s.Visits, s.Network, s.Seed)
+	if s.Cache.Get(key, &t) {
+		return t, nil
+	}
+	spec := s.Start
+	if spec.Values, err = spec.Options.Resolve(args); err != nil {
+		return t, err
+	}
+	if t, err = b.try(ctx, spec); err != nil {
+		return t, err
+	}
+	t.Spec = text
+	return t, s.Cache.Put(key, t)
+}
+
+// Figures says what a trial gave.
+func (t Trial) Figures() string {
+	return fmt.Sprintf("%.1f%% time, %.1f%% bandwidth and %.1f%% accuracy", 100*t.Time.Value, 100*t.Bandwidth.Value, 100*t.Accuracy.Value)
+}

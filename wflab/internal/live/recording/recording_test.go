@@ -1,0 +1,75 @@
+package recording
+
+import (
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
+)
+
+func TestARecordingResumesAndIsADataset(t *testing.T) {
+	dir, setup := t.TempDir(), Setup{Workload: Browser, Link: &tap.Path{Delay: 1}, Pages: []string{"/a"}}
+	part, err := Open(dir, "front w-min=2", setup)
+	if err != nil {
+		t.Fatal(err)
+	}
+	cells := trace.Trace{{Dir: trace.Up}, {Time: 1500 * time.Microsecond, Dir: trace.Down, Dummy: true}}
+	if err := part.Add(Name(0, 3), cells, Visit{LoadTime: time.Second}); err != nil {
+		t.Fatal(err)
+	}
+	if part, err = Open(dir, "front w-min=2", setup); err != nil || !part.Has("0-3") || part.Has("0-4") {
+		t.Fatal("the visit was not found again: ", err)
+	}
+	if v, err := part.Visit("0-3"); err != nil || v.LoadTime != time.Second {
+		t.Error(v, err)
+	}
+	set, err := dataset.Open(part.Traces(), dataset.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer set.Close()
+	if got, err := set.Load(0); err != nil || !slices.Equal(got, cells) || set.Entries[0].Visit != 3 {
+		t.Error(got, err)
+	}
+
+	if _, err := Open(dir, "front", setup); err == nil {
+		t.Error("visits under other options would be mixed in")
+	}
+	if _, err := Open(dir, "null", Setup{Workload: Browser, Link: &tap.Path{Delay: 2}, Pages: setup.Pages}); err == nil {
+		t.Error("defenses would be compared over different links")
+	}
+	if err := os.WriteFile(part.settingsPath(), []byte(`{"version": 2}`), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := List(dir); err == nil || !strings.Contains(err.Error(), "version 2") {
+		t.Error(err)
+	}
+}
+
+func TestVisitsUnderOldDefaultsAreKeptApart(t *testing.T) {
+	for spec, retuned := range map[string]bool{"chameleon": true, "chameleon preset=paper": false, "front": false} {
+		dir, setup := t.TempDir(), Setup{Workload: Replay}
+		part, err := Open(dir, spec, setup)
+		if _, again := Open(dir, spec, setup); err != nil || again != nil {
+			t.Fatal(err, again)
+		}
+		// As the first release wrote it.
+		if err := os.WriteFile(part.settingsPath(), []byte(`{"version": 1, "spec": "`+spec+`", "workload": "replay"}`), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if parts, err := List(dir); err != nil || len(parts) != 1 || parts[0].Retuned != retuned {
+			t.Errorf("%s: %+v, %v", spec, parts, err)
+		}
+		if _, err := Open(dir, spec, setup); (err != nil) != retuned {
+			t.Errorf("resuming %s: %v", spec, err)
+		}
+		if _, err := Open(dir, "null", setup); err != nil {
+			t.Errorf("adding to %s: %v", spec, err)
+		}
+	}
+}

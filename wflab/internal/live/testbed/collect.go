@@ -1,0 +1,32 @@
+package testbed
+
+import (
+	"context"
+	"net/netip"
+	"path/filepath"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/browse"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/observer"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
+)
+
+// Collect records a job's visits through someone's own tor, whose proxy keeps
+// its trace log in stateDir.
+func Collect(ctx context.Context, spec Spec, socks netip.AddrPort, stateDir string, job Job, log func(string)) (*recording.Part, error) {
+	quiet, err := spec.Quiet()
+	if err != nil {
+		return nil, err
+	}
+	watch, err := observer.New(filepath.Join(stateDir, spec.Transport+"_trace.log"), nil, quiet)
+	if err != nil {
+		return nil, err
+	}
+	defer watch.Close()
+	loader, workload := job.Loader()
+	part, err := recording.Open(job.Dir, spec.String(), recording.Setup{Workload: workload, Pages: job.Pages})
+	if err != nil {
+		return nil, err
+	}
+	collector := browse.Collector{Socks: socks, Observer: watch, Part: part, Timeout: job.Timeout, Report: Reporter(spec.Transport, log)}
+	return part, collector.Collect(ctx, browse.Rounds(loader, "", job.Pages, job.Visits))
+}

@@ -1,0 +1,23 @@
+package testbed
+
+import (
+	"fmt"
+	"os"
+	"regexp"
+	"testing"
+
+	"github.com/chameleon-pt/chameleon/transports"
+)
+
+func TestComposeHasAClientForEveryLiveDefense(t *testing.T) {
+	compose, err := os.ReadFile("../../../../docker/compose.yml")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range transports.Names() {
+		service := regexp.MustCompile(fmt.Sprintf(`(?m)^  client-%s: .* client, "?%[1]s"?,`, name))
+		if name != "obfs4" && !service.Match(compose) {
+			t.Errorf("docker/compose.yml lacks the service client-%s", name)
+		}
+	}
+}

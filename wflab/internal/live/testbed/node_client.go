@@ -1,0 +1,173 @@
+package testbed
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
+)
+
+const (
+	clientSocksPort = 9050
+	heartbeat       = 2 * time.Second
+	// A client that has not written to the board for this long is gone.
+	heartbeatLimit = time.Minute
+)
+
+type request struct {
+	ID string
+	Job
+}
+
+// Client runs a client of one transport, behind a tap, and works on the lab's jobs.
+func (node Node) Client(ctx context.Context, transport string) error {
+	var (
+		client *Client
+		origin originNotice
+		offers map[string]offerNotice
+	)
+	host, err := os.Hostname()
+	if err != nil {
+		return err
+	}
+	beat := func() error { return node.board().post("clients/"+host, transport) }
+	return node.run(ctx, func(ctx context.Context, n *Network, _ []netip.Prefix) (_ *process, err error) {
+		if err := node.board().await(ctx, "bridge", &offers); err != nil {
+			return nil, err
+		}
+		if offers[transport].Quiet == 0 {
+			return nil, fmt.Errorf("the bridge offers no defense named %q", transport)
+		}
+		if client, origin, err = node.connect(ctx, n, offers[transport].offer); err != nil {
+			return nil, err
+		}
+		return client.tor, beat()
+	}, func(ctx context.Context) error {
+		defer func() { _ = os.Remove(node.board().path("clients/" + host)) }()
+		group, ctx := errgroup.WithContext(ctx)
+		group.Go(func() error {
+			for {
+				select {
+				case <-ctx.Done():
+					return ctx.Err()
+				case <-time.After(heartbeat):
+				}
+				if err := beat(); err != nil {
+					return err
+				}
+			}
+		})
+		group.Go(func() error {
+			return node.serveJobs(ctx, host, func(r request) error {
+				spec := offers[transport].Spec
+				part, err := r.open(node.Config, spec, origin.Delay)
+				if err != nil {
+					return err
+				}
+				return client.browse(ctx, r.Job, part, offers[transport].Quiet, origin, func(name string) bool {
+					return node.board().claim("jobs/" + r.ID + "/" + transport + "/" + name)
+				})
+			})
+		})
+		return group.Wait()
+	})
+}
+
+// connect starts a client, and returns once it has reached the origin.
+func (node Node) connect(ctx context.Context, n *Network, o offer) (c *Client, origin originNotice, err error) {
+	if err := errors.Join(node.join(ctx, n), node.board().await(ctx, "origin", &origin)); err != nil {
+		return nil, origin, err
+	}
+	if c, err = n.startClient(ctx, o, "client", clientSocksPort); err != nil {
+		return nil, origin, err
+	}
+	return c, origin, c.awaitOrigin(ctx, origin.Address)
+}
+
+func (node Node) serveJobs(ctx context.Context, host string, work func(request) error) error {
+	for done := ""; pause(ctx) == nil; {
+		var r request
+		if found, err := node.board().read("job", &r); err != nil {
+			return err
+		} else if !found || r.ID == done {
+			continue
+		}
+		failure := ""
+		if err := work(r); err != nil {
+			failure = err.Error()
+		}
+		if err := node.board().post("jobs/"+r.ID+"/ended/"+host, failure); err != nil {
+			return err
+		}
+		done = r.ID
+	}
+	return ctx.Err()
+}
+
+// Probe loads the origin's own page through any bridge of the network, given its line.
+func (node Node) Probe(ctx context.Context, line string) error {
+	node.Link = new(tap.Path) // a client connects only to loopback
+	o := offerOf(line)
+	return node.run(ctx, func(ctx context.Context, n *Network, _ []netip.Prefix) (*process, error) {
+		client, origin, err := node.connect(ctx, n, o)
+		if err != nil {
+			return nil, err
+		}
+		page, err := client.Fetch(ctx, "http://"+origin.Address+demoPath)
+		if err == nil && len(page) != PageSize {
+			err = fmt.Errorf("got %d bytes of %d", len(page), PageSize)
+		}
+		return client.tor, err
+	}, func(context.Context) error {
+		node.Progress(fmt.Sprintf("Loaded a %d kB page through %s", PageSize/1000, o.Transport))
+		return nil
+	})
+}
+
+// Dispatch gives a job to the clients that are up, and waits for them.
+func Dispatch(ctx context.Context, shared string, job Job, progress func(string)) error {
+	b, id := board(shared), rand.Text()
+	clients, _ := os.ReadDir(b.path("clients"))
+	waiting := map[string]bool{}
+	for _, c := range clients {
+		if !strings.HasPrefix(c.Name(), ".") {
+			waiting[c.Name()] = true
+		}
+	}
+	if len(waiting) == 0 {
+		return fmt.Errorf("no client is up: %s lists none", b.path("clients"))
+	}
+	if err := b.post("job", request{id, job}); err != nil {
+		return err
+	}
+	defer func() { _ = os.Remove(b.path("job")) }()
+	progress(fmt.Sprintf("%d clients are at work, on %d visits for each defense", len(waiting), job.Size()))
+	for len(waiting) > 0 && pause(ctx) == nil {
+		for host := range waiting {
+			var failure, transport string
+			ended, err := b.read("jobs/"+id+"/ended/"+host, &failure)
+			info, gone := os.Stat(b.path("clients/" + host))
+			switch {
+			case err != nil:
+				return err
+			case failure != "":
+				return errors.New(failure)
+			case ended:
+				delete(waiting, host)
+				_, _ = b.read("clients/"+host, &transport) // only for the message
+				progress(fmt.Sprintf("A client of %s is done; %d to go", transport, len(waiting)))
+			case gone != nil || time.Since(info.ModTime()) > heartbeatLimit:
+				return fmt.Errorf("client %s has stopped", host)
+			}
+		}
+	}
+	return ctx.Err()
+}

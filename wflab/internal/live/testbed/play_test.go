@@ -1,0 +1,76 @@
+package testbed
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/pageplay"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+)
+
+func oneFile(name string, bytes int) page.Site {
+	return page.Site{Name: name, Recordings: []page.Page{{Hosts: []page.Host{{}}, Requests: []page.Request{{After: page.Start, Up: 100, Down: bytes}}}}}
+}
+
+func TestPlayedPagesMeetTheCircuitAndResume(t *testing.T) {
+	needTor(t)
+	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
+	defer cancel()
+	must := func(err error) {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	const roundTrip, rate = 400 * time.Millisecond, 4e6
+	cfg := Config{
+		Proxy: buildProxy(t), Specs: []Spec{{Transport: "null"}}, Copies: 2,
+		Link: &tap.Path{Delay: 5 * time.Millisecond}, Circuit: page.Circuit{RoundTrip: roundTrip, Rate: rate},
+	}
+	set := page.Set{Sites: []page.Site{oneFile("small.test", 240_000), oneFile("large.test", 2_000_000), oneFile("done", 1000)}}
+	job := Job{Dir: t.TempDir(), Visits: 1, Timeout: 2 * time.Minute}
+	var err error
+	job.Play, err = NewPlay(job.Dir, set, 1)
+	must(err)
+	part, err := job.open(cfg, cfg.Specs[0], 0)
+	must(err)
+	must(part.Add("done-0", nil, recording.Visit{LoadTime: time.Hour}))
+
+	must(Browse(ctx, cfg, Site{}, job))
+	large, _ := set.Loads(page.Draws{Loads: 1, Seed: 1})[1].Draw()
+	for name, least := range map[string]time.Duration{
+		// After the stream's opening, this takes three of Vegas's windows. A
+		// delay outside the circuit would be met only twice in all.
+		"small.test-0": 4 * roundTrip,
+		"large.test-0": 2*roundTrip + time.Duration(float64(8*large.Bytes())/rate*float64(time.Second)),
+		"done-0":       time.Hour,
+	} {
+		if v, err := part.Visit(name); err != nil || v.LoadTime < least {
+			t.Errorf("%s took %v, want at least %v: %v", name, v.LoadTime, least, err)
+		}
+	}
+
+	cfg.Proxy = "missing" // with nothing left to do, no network starts
+	must(Browse(ctx, cfg, Site{}, job))
+	cfg.Circuit.Rate++
+	if err := Browse(ctx, cfg, Site{}, job); err == nil || !strings.Contains(err.Error(), "other settings") {
+		t.Errorf("another circuit gave %v", err)
+	}
+}
+
+func TestTheDemoSaysHowFarAStoppedLoadGot(t *testing.T) {
+	var table strings.Builder
+	stopped := Load{Spec: Spec{Transport: "slow"}, Result: pageplay.Result{Time: time.Minute, Received: 0.999}, Stopped: true, Isolated: true}
+	if err := WriteLoads(&table, []Load{stopped}); err != nil {
+		t.Fatal(err)
+	}
+	for _, want := range []string{"> 60.00 s", " 99%", "was stopped"} {
+		if !strings.Contains(table.String(), want) {
+			t.Errorf("no %q in:\n%s", want, &table)
+		}
+	}
+}

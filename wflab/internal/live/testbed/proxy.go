@@ -1,0 +1,26 @@
+package testbed
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+)
+
+// FindProxy looks where make build and make install put the proxy. It leaves
+// PATH alone: an obfs4proxy there is likely the stock one, without defenses.
+func FindProxy() (string, error) {
+	self, err := os.Executable()
+	if err == nil {
+		self, err = filepath.EvalSymlinks(self)
+	}
+	if err != nil {
+		return "", err
+	}
+	dir := filepath.Dir(self)
+	for _, path := range []string{filepath.Join(dir, "..", "lib", "chameleon", "obfs4proxy"), filepath.Join(dir, "obfs4proxy")} {
+		if _, err := os.Stat(path); err == nil {
+			return path, nil
+		}
+	}
+	return "", fmt.Errorf("there is no obfs4proxy beside %s: run make build, or give --proxy", self)
+}
