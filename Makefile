@@ -35,9 +35,8 @@ demo: build
 	@.ci/install-packages $(DEMO_PACKAGES)
 	bin/wflab testbed demo
 
-# The testbed's tests mostly wait on real clocks, so they start first, beside two others.
 test: workspace test-tools
-	CGO_ENABLED=1 $(GO) test -race -p 3 ./wflab/internal/live/testbed ./...
+	.ci/test
 
 test-tools:
 	@.ci/install-packages $(TEST_PACKAGES)
