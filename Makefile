@@ -28,8 +28,11 @@ export GO
 .NOTPARALLEL:
 .PHONY: build demo test test-tools linter lint install dist bench soak fuzz tidy clean workspace
 
+# Go names the proxy after its folder, as the first release did. Both names stay.
+build: EXE = $(shell $(GO) env GOEXE)
 build: workspace
 	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags "-X main.version=$(VERSION)" -o bin/ ./obfs4proxy ./wflab
+	ln -f bin/obfs4proxy$(EXE) bin/chameleon-proxy$(EXE)
 
 demo: build
 	@.ci/install-packages $(DEMO_PACKAGES)
@@ -70,7 +73,7 @@ lint: workspace linter
 	GOWORK=off GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
 
 # sudo's PATH often lacks Go; then this installs what make build left.
-install: $(if $(shell command -v $(GO)),build,bin/obfs4proxy bin/wflab)
+install: $(if $(shell command -v $(GO)),build,bin/chameleon-proxy bin/wflab)
 	.ci/install-files bin "$(PREFIX)" "$(DESTDIR)"
 	@echo "AppArmor keeps Debian's tor service from starting the proxy. To allow it, run as root:"
 	@echo "  cat '$(PREFIX)/share/doc/chameleon/configs/tor.apparmor' >>/etc/apparmor.d/local/system_tor"
@@ -92,7 +95,7 @@ bin/bench: workspace
 fuzz: workspace
 	@.ci/fuzz $(FUZZTIME) '$(FUZZ)'
 
-bin/obfs4proxy bin/wflab:
+bin/chameleon-proxy bin/wflab:
 	@$(MAKE) build
 
 # go mod tidy ignores go.work, so it gets a copy of go.mod with the replace.

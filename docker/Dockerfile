@@ -11,7 +11,9 @@ RUN printf '#!/bin/sh\nexit 101\n' >/usr/sbin/policy-rc.d && chmod 755 /usr/sbin
 
 # A real bridge; see bridge/compose.yml.
 FROM tor AS bridge
-COPY bin/obfs4proxy /usr/local/lib/chameleon/obfs4proxy
+COPY bin/chameleon-proxy /usr/local/lib/chameleon/
+# A torrc written for the first release names this path.
+RUN ln -s chameleon-proxy /usr/local/lib/chameleon/obfs4proxy
 COPY configs/bridge.torrc /etc/tor/torrc
 RUN printf 'DataDirectory /var/lib/tor\nLog notice stdout\n' >/etc/tor/torrc-defaults
 USER debian-tor

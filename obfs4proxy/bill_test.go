@@ -29,7 +29,7 @@ func TestLimitFlags(t *testing.T) {
 }
 
 func TestTheExampleBridgeSetsBothLimits(t *testing.T) {
-	_, line, _ := strings.Cut(string(must(os.ReadFile("../configs/bridge.torrc"))), "/obfs4proxy")
+	_, line, _ := strings.Cut(string(must(os.ReadFile("../configs/bridge.torrc"))), "/chameleon-proxy")
 	line, _, _ = strings.Cut(line, "\n")
 	if _, err := parseFlags(strings.Fields(line)); err != nil || !strings.Contains(line, "-maxRate ") || !strings.Contains(line, "-maxPerDay ") {
 		t.Errorf("its flags are %q: %v", line, err)

@@ -29,19 +29,20 @@ type config struct {
 	standalone
 }
 
+// flags is also the source of the lists in the man page and in docs/bridge.md.
 func (c *config) flags() *flag.FlagSet {
-	set := flag.NewFlagSet("obfs4proxy", flag.ContinueOnError)
+	set := flag.NewFlagSet("chameleon-proxy", flag.ContinueOnError)
 	set.SetOutput(io.Discard)
 	set.BoolVar(&c.version, "version", false, "print the version and exit")
-	set.BoolVar(&c.enableLogging, "enableLogging", false, "log to "+logFileName+" in the state directory")
+	set.BoolVar(&c.enableLogging, "enableLogging", false, "keep a log, as "+logFileName+" in the state directory")
 	c.logLevel = zapcore.ErrorLevel
-	set.Func("logLevel", "log at this `level`: ERROR, WARN, INFO or DEBUG (default ERROR)", c.setLogLevel)
-	set.BoolVar(&c.unsafeLogging, "unsafeLogging", false, "leave addresses in "+logFileName)
+	set.Func("logLevel", "log at this `level`: ERROR, WARN (adds failed handshakes), INFO (adds connections) or DEBUG (default ERROR)", c.setLogLevel)
+	set.BoolVar(&c.unsafeLogging, "unsafeLogging", false, "leave addresses in the log")
 	set.BoolVar(&c.biasedLengths, "obfs4-distBias", false, "skew the distribution of obfs4's packet lengths")
 	set.BoolVar(&c.traceLog, "traceLog", false,
-		"record every frame in NAME"+traceFileSuffix+" in the state directory; for experiments only")
-	set.IntVar(&c.maxHandshakes, "maxHandshakes", 1024, "most handshakes in progress; one more displaces the oldest")
-	set.IntVar(&c.maxConnections, "maxConnections", 10000, "most open connections; one more is closed")
+		"record every frame in NAME"+traceFileSuffix+" in the state directory; for experiments only, as it tells which sites were visited")
+	set.IntVar(&c.maxHandshakes, "maxHandshakes", 1024, "allow `N` handshakes in progress; one more displaces the oldest")
+	set.IntVar(&c.maxConnections, "maxConnections", 10000, "allow `N` open connections, of two file descriptors each; one more is closed")
 	set.Func("maxRate", "send at most `MBITS` megabits a second, padding included (default no limit)", limitFlag(&c.maxRate, "megabits a second", 1e6/8))
 	set.Func("maxPerDay", "send at most `GB` gigabytes in a day, from midnight UTC (default no limit)", limitFlag(&c.maxPerDay, "gigabytes", 1e9))
 	set.Func("metrics", "serve Prometheus metrics on this loopback `address`, such as 127.0.0.1:9052", func(text string) (err error) {
@@ -52,7 +53,7 @@ func (c *config) flags() *flag.FlagSet {
 	set.StringVar(&c.client, "client", "", "without tor: connect by this bridge `line`, or by the one in this file")
 	set.StringVar(&c.listen, "listen", "", "without tor: take connections on this `address`")
 	set.StringVar(&c.target, "target", "", "with -server: hand each stream to this `address`")
-	set.StringVar(&c.state, "state", "", "without tor: the state `directory`; a client needs none")
+	set.StringVar(&c.state, "state", "", "without tor: the state `directory`; a client needs one only for logs, cached pools and -maxPerDay")
 	return set
 }
 
@@ -97,14 +98,14 @@ func parseFlags(arguments []string) (config, error) {
 	return c, c.checkStandalone()
 }
 
-const usage = `obfs4proxy is Chameleon's pluggable transport. It hides which website a Tor
-user visits. tor starts it, when a torrc names it.
+const usage = `chameleon-proxy is a pluggable transport that hides which website a Tor user
+visits. tor starts it, when a torrc names it.
 
 On a bridge:
   BridgeRelay 1
   ORPort 9001
   ExtORPort auto
-  ServerTransportPlugin chameleon,obfs4 exec /path/to/obfs4proxy -maxRate 50 -maxPerDay 30
+  ServerTransportPlugin chameleon,obfs4 exec /path/to/chameleon-proxy -maxRate 50 -maxPerDay 30
   ServerTransportListenAddr chameleon 0.0.0.0:8443
 
 The bridge then writes the line for its clients to
@@ -112,12 +113,12 @@ pt_state/chameleon_bridgeline.txt in tor's data directory.
 
 On a client:
   UseBridges 1
-  ClientTransportPlugin chameleon,obfs4 exec /path/to/obfs4proxy [flags]
+  ClientTransportPlugin chameleon,obfs4 exec /path/to/chameleon-proxy [flags]
   Bridge chameleon ADDRESS:PORT FINGERPRINT cert=...
 
 Without tor, to tunnel any TCP stream:
-  obfs4proxy -server chameleon -listen 0.0.0.0:8443 -target 127.0.0.1:22 -state DIR
-  obfs4proxy -client "chameleon ADDRESS:8443 cert=..." -listen 127.0.0.1:2222
+  chameleon-proxy -server chameleon -listen 0.0.0.0:8443 -target 127.0.0.1:22 -state DIR
+  chameleon-proxy -client "chameleon ADDRESS:8443 cert=..." -listen 127.0.0.1:2222
 
 Transports: %s
 

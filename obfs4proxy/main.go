@@ -1,5 +1,6 @@
-// Obfs4proxy is the pluggable transport that tor starts, on a client or on a
-// bridge. One process serves every transport that tor asks for.
+// This is chameleon-proxy, the pluggable transport that tor starts, on a client
+// or on a bridge. One process serves every transport that tor asks for. The
+// folder keeps the name under which the program was first released.
 package main
 
 import (
@@ -21,13 +22,13 @@ func run(arguments []string) (status int) {
 		printUsage(os.Stdout)
 		return 0
 	case err != nil:
-		fmt.Fprintf(os.Stderr, "obfs4proxy: %v\nRun obfs4proxy -help for the flags.\n", err)
+		fmt.Fprintf(os.Stderr, "chameleon-proxy: %v\nRun chameleon-proxy -help for the flags.\n", err)
 		if startedByTor() { // tor shows nothing of stderr
 			_ = envError(fmt.Errorf("bad flag on the TransportPlugin line: %w", err))
 		}
 		return 2
 	case cfg.version:
-		fmt.Printf("obfs4proxy-%s (Chameleon)\n", version)
+		fmt.Printf("chameleon-proxy %s\n", version)
 		return 0
 	case cfg.withoutTor() && startedByTor():
 		_ = envError(errors.New("-server and -client run without tor: take them off the TransportPlugin line"))
@@ -42,7 +43,7 @@ func run(arguments []string) (status int) {
 	p := newProxy(cfg)
 	defer p.close()
 	if err := p.start(); err != nil {
-		fmt.Fprintf(os.Stderr, "obfs4proxy: %v\n", err)
+		fmt.Fprintf(os.Stderr, "chameleon-proxy: %v\n", err)
 		return 1
 	}
 	// tor restarts a proxy that exits, every second and with fresh warnings. So
@@ -51,7 +52,7 @@ func run(arguments []string) (status int) {
 		p.waitForShutdown(signals)
 	}
 	if p.listeners == 0 {
-		fmt.Fprintln(os.Stderr, "obfs4proxy: no transport could start")
+		fmt.Fprintln(os.Stderr, "chameleon-proxy: no transport could start")
 		return 1
 	}
 	return 0

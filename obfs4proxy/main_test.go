@@ -243,13 +243,13 @@ func TestStdinMeansNothingUnlessTorSaysSo(t *testing.T) {
 }
 
 func TestShippedBinary(t *testing.T) {
-	binary := filepath.Join(t.TempDir(), "obfs4proxy")
+	binary := filepath.Join(t.TempDir(), "chameleon-proxy")
 	build := exec.Command("go", "build", "-buildvcs=false", "-ldflags", "-X main.version=1.2.3", "-o", binary, ".")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
-	if out := string(must(exec.Command(binary, "-version").Output())); !strings.HasPrefix(out, "obfs4proxy-1.2.3") {
+	if out := string(must(exec.Command(binary, "-version").Output())); out != "chameleon-proxy 1.2.3\n" {
 		t.Errorf("-version printed %q", out)
 	}
 	out, err := exec.Command(binary).CombinedOutput()

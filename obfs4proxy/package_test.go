@@ -7,7 +7,11 @@ import (
 	"testing"
 )
 
-const debRule = "/usr/lib/chameleon/obfs4proxy ix, # added by the package chameleon-pt\n"
+const (
+	releasedRule = "/usr/lib/chameleon/obfs4proxy ix, # added by the package chameleon-pt\n"
+	newRule      = "/usr/lib/chameleon/chameleon-proxy ix, # added by the package chameleon-pt\n"
+	debRule      = releasedRule + newRule
+)
 
 // scratchRoot makes a root that holds tor's profile, for the package's scripts.
 // It returns the path of the administrator's rules.
@@ -28,7 +32,7 @@ func writeText(t *testing.T, path, text string) {
 	}
 }
 
-func TestThePackageAddsAndRemovesOnlyItsAppArmorRule(t *testing.T) {
+func TestThePackageAddsAndRemovesOnlyItsAppArmorRules(t *testing.T) {
 	const own, conflicting = "# mine\n/srv/pools/* r,\n", "/usr/lib/chameleon/obfs4proxy Pix,\n"
 	for _, c := range []struct{ before, installed, removed string }{
 		{"", debRule, ""},
@@ -36,8 +40,9 @@ func TestThePackageAddsAndRemovesOnlyItsAppArmorRule(t *testing.T) {
 		{strings.TrimSpace(own), own + debRule, own},
 		{debRule + own, debRule + own, own},
 		{"#" + conflicting, "#" + conflicting + debRule, "#" + conflicting},
-		{conflicting, conflicting, conflicting},
-		{"# " + debRule, "# " + debRule, "# " + debRule},
+		{releasedRule + own, releasedRule + own + newRule, own},
+		{conflicting, conflicting + newRule, conflicting},
+		{"# " + releasedRule, "# " + releasedRule, "# " + releasedRule},
 	} {
 		rules := scratchRoot(t)
 		writeText(t, rules+".real", c.before)
@@ -61,4 +66,39 @@ func TestAppArmorTakesTheRules(t *testing.T) {
 	runTool(t, "../.ci/deb-script", "configure")
 	folder := filepath.Dir(filepath.Dir(rules))
 	runTool(t, parser, "--config-file=/dev/null", "--skip-kernel-load", "--skip-cache", "--base", folder, filepath.Join(folder, "system_tor"))
+}
+
+// Scripts stand in for the programs, since only the layout is under test.
+func TestAnInstallKeepsTheReleasedPaths(t *testing.T) {
+	source, prefix := t.TempDir(), must(filepath.EvalSymlinks(t.TempDir()))
+	for _, name := range []string{".ci", "configs", "docs", "README.md", "LICENSE"} {
+		runTool(t, "cp", "-R", "../"+name, source)
+	}
+	t.Chdir(source)
+	runTool(t, "mkdir", "bin")
+	writeText(t, "bin/chameleon-proxy", "#!/bin/sh\n# the proxy\n")
+	writeText(t, "bin/wflab", "#!/bin/sh\n")
+	runTool(t, "chmod", "-R", "u+x", "bin")
+	for range 2 { // the second is an upgrade
+		runTool(t, ".ci/install-files", "bin", prefix)
+	}
+
+	rules := string(must(os.ReadFile(prefix + "/share/doc/chameleon/configs/tor.apparmor")))
+	proxy := must(os.Stat(prefix + "/lib/chameleon/chameleon-proxy"))
+	for path, want := range map[string]string{
+		"/lib/chameleon/chameleon-proxy": "/lib/chameleon/chameleon-proxy",
+		"/lib/chameleon/obfs4proxy":      "/lib/chameleon/obfs4proxy",
+		"/bin/chameleon-proxy":           "/lib/chameleon/obfs4proxy",
+	} {
+		got := must(filepath.EvalSymlinks(prefix + path))
+		if got != prefix+want || !os.SameFile(proxy, must(os.Stat(got))) {
+			t.Errorf("%s resolves to %s, and must be the proxy at %s", path, got, want)
+		}
+		if !strings.Contains(rules, "\n"+got+" ix,\n") {
+			t.Errorf("no AppArmor rule allows %s", got)
+		}
+	}
+	if torrc := string(must(os.ReadFile(prefix + "/share/doc/chameleon/configs/client.torrc"))); !strings.Contains(torrc, prefix+"/lib/chameleon/chameleon-proxy\n") {
+		t.Errorf("the example does not name the installed proxy:\n%s", torrc)
+	}
 }

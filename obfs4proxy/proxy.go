@@ -96,7 +96,7 @@ func (p *proxy) startLogsAndMetrics() {
 			p.log.Alertf("running without a log file: %v", err)
 		}
 	}
-	p.log.Infof("obfs4proxy-%s started", version)
+	p.log.Infof("chameleon-proxy %s started", version)
 	if p.cfg.metrics.IsValid() {
 		listener, err := net.Listen("tcp", p.cfg.metrics.String())
 		if err != nil {

@@ -47,7 +47,7 @@ func (c config) checkStandalone() error {
 }
 
 func tellTerminal(_ logs.Severity, message string) {
-	fmt.Fprintln(os.Stderr, "obfs4proxy:", printable(message))
+	fmt.Fprintln(os.Stderr, "chameleon-proxy:", printable(message))
 }
 
 func (p *proxy) startStandalone() error {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"flag"
 	"io"
 	"net/http"
 	"os"
@@ -64,14 +63,4 @@ func TestMetricsAreServed(t *testing.T) {
 	second := launchBridge(t, "null", "-metrics="+address)
 	second.line("running without metrics")
 	second.method("null")
-}
-
-func TestEveryFlagIsDocumented(t *testing.T) {
-	manual := strings.ReplaceAll(string(must(os.ReadFile("../docs/man/chameleon-proxy.1"))), `\-`, "-")
-	pages := string(must(os.ReadFile("../docs/bridge.md"))) + string(must(os.ReadFile("../docs/operations.md"))) + string(must(os.ReadFile("../docs/limits.md")))
-	new(config).flags().VisitAll(func(f *flag.Flag) {
-		if !strings.Contains(manual, " -"+f.Name) || !strings.Contains(pages, "`-"+f.Name) {
-			t.Errorf("-%s is missing from the man page or the docs", f.Name)
-		}
-	})
 }

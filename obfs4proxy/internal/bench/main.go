@@ -47,7 +47,7 @@ func main() {
 func run(ctx context.Context, arguments []string, out, log io.Writer) error {
 	b := &bench{log: log}
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
-	bin := flags.String("bin", "bin", "the `folder` with obfs4proxy and wflab")
+	bin := flags.String("bin", "bin", "the `folder` with chameleon-proxy and wflab")
 	// lab is first: a child's peak memory starts from its parent's.
 	list := flags.String("parts", "lab,obfs4,cells,busy,idle", "what to run; there are also limit and soak")
 	flags.StringVar(&b.debian, "debian", "/usr/bin/obfs4proxy", "the obfs4proxy to compare with")
@@ -55,7 +55,7 @@ func run(ctx context.Context, arguments []string, out, log io.Writer) error {
 	flags.DurationVar(&b.soakTime, "soak", 20*time.Minute, "the length of the soak")
 	profile := flags.String("cpuprofile", "", "profile this process, which runs cells and busy, into this `file`")
 	_ = flags.Parse(arguments) // exits on an error
-	b.proxy, b.wflab = filepath.Join(*bin, "obfs4proxy"), filepath.Join(*bin, "wflab")
+	b.proxy, b.wflab = filepath.Join(*bin, "chameleon-proxy"), filepath.Join(*bin, "wflab")
 	if !(b.scale > 0 && b.scale <= 10) {
 		return errors.New("-scale must be above 0 and at most 10")
 	}

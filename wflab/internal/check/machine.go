@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	installed = "/usr/local/lib/chameleon/obfs4proxy" // by make install
-	packaged  = "/usr/lib/chameleon/obfs4proxy"       // by the .deb
+	installed = "/usr/local/lib/chameleon/chameleon-proxy" // by make install
+	packaged  = "/usr/lib/chameleon/chameleon-proxy"       // by the .deb
 
 	patience = time.Minute // with tor or the proxy, when asked
 )
@@ -36,11 +36,13 @@ func ThisMachine() Machine {
 		m.Proxies = append(m.Proxies, path)
 	}
 	if self, err := os.Executable(); err == nil {
-		name := "obfs4proxy"
-		if runtime.GOOS == "windows" {
-			name += ".exe"
+		// go build and go install name the proxy after its folder.
+		for _, name := range []string{"chameleon-proxy", "obfs4proxy"} {
+			if runtime.GOOS == "windows" {
+				name += ".exe"
+			}
+			m.Proxies = append(m.Proxies, filepath.Join(self, "..", name), filepath.Join(self, "../../lib/chameleon", name))
 		}
-		m.Proxies = append(m.Proxies, filepath.Join(self, "..", name), filepath.Join(self, "../../lib/chameleon", name))
 	}
 	if enabled, _ := os.ReadFile("/sys/module/apparmor/parameters/enabled"); !strings.HasPrefix(string(enabled), "N") {
 		m.AppArmor = "/etc/apparmor.d"

@@ -77,7 +77,7 @@ func (in *inspection) missingProgram(p *plugin, err error) {
 		in.mistakef(p.at, "write the program's path in full, such as %s; tor does not search the PATH", installed)
 	case !filepath.IsAbs(p.path):
 		in.obstaclef(p.at, "there is no %s in this folder; check from the one where tor is started, or write the path in full", p.path)
-	case (p.path == installed || p.path == packaged) && !isOwnProgram(installed) && !isOwnProgram(packaged):
+	case isInstallPath(p.path) && !isOwnProgram(installed) && !isOwnProgram(packaged):
 		// The torrc may be meant for another machine.
 		in.obstaclef(p.at, "there is no %s on this machine; install Chameleon", p.path)
 	case !slices.ContainsFunc(p.names, isOurs):
@@ -87,6 +87,12 @@ func (in *inspection) missingProgram(p *plugin, err error) {
 	default:
 		in.mistakef(p.at, "there is no %s on this machine; make install puts the program at %s, and the .deb at %s", p.path, installed, packaged)
 	}
+}
+
+// isInstallPath knows the first release's paths too, which an install still has.
+func isInstallPath(path string) bool {
+	path = strings.Replace(path, "/obfs4proxy", "/chameleon-proxy", 1)
+	return path == installed || path == packaged
 }
 
 func isOwnProgram(path string) bool {
@@ -158,7 +164,7 @@ func askProxy(ctx context.Context, proxy string, arguments []string) string {
 		return ""
 	}
 	if reason, _, _ := strings.Cut(string(out), "\n"); reason != "" {
-		return strings.TrimPrefix(reason, "obfs4proxy: ")
+		return strings.TrimPrefix(reason, "chameleon-proxy: ")
 	}
 	return err.Error()
 }
