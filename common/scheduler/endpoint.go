@@ -228,6 +228,8 @@ func (e *Endpoint) take(action Action) (Cell, bool) {
 		cell := Cell{Kind: Control, Message: link.message[:link.posted]}
 		link.posted = 0
 		return cell, e.mayPad()
+	case action == Pad:
+		return Cell{Kind: Dummy}, e.mayPad()
 	case link.queued > 0:
 		cell := Cell{Kind: Lone, Size: min(link.queued, CellSize)}
 		link.queued -= cell.Size

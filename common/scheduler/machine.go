@@ -77,6 +77,7 @@ const (
 	Skip  Action = iota // send nothing
 	Carry               // send what waits, if anything
 	Fill                // send what waits, or else a dummy
+	Pad                 // send a dummy, even if data waits
 )
 
 // Machine is one end of a defense: a pure state machine. Times count from the
