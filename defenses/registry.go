@@ -15,6 +15,7 @@ import (
 	"github.com/chameleon-pt/chameleon/defenses/front"
 	"github.com/chameleon-pt/chameleon/defenses/frugal"
 	"github.com/chameleon-pt/chameleon/defenses/gapdis"
+	"github.com/chameleon-pt/chameleon/defenses/maybenot"
 	"github.com/chameleon-pt/chameleon/defenses/null"
 	"github.com/chameleon-pt/chameleon/defenses/palette"
 	"github.com/chameleon-pt/chameleon/defenses/randomwt"
@@ -38,6 +39,7 @@ func All() []defense.Definition {
 		csbuflo.Definition(),
 		wtfpad.Definition(),
 		randomwt.Definition(),
+		maybenot.Definition(),
 		gapdis.Definition(),
 		alert.Definition(),
 		frugal.Definition(),

@@ -72,6 +72,7 @@ services:
   client-csbuflo: {<<: *client, command: [testbed, node, client, csbuflo, *delay, *jitter, *rate, *circuit]}
   client-wtfpad: {<<: *client, command: [testbed, node, client, wtfpad, *delay, *jitter, *rate, *circuit]}
   client-randomwt: {<<: *client, command: [testbed, node, client, randomwt, *delay, *jitter, *rate, *circuit]}
+  client-maybenot: {<<: *client, command: [testbed, node, client, maybenot, *delay, *jitter, *rate, *circuit]}
   client-gapdis: {<<: *client, command: [testbed, node, client, gapdis, *delay, *jitter, *rate, *circuit]}
 
   # Hands the clients their work, and writes the report. It runs on demand.

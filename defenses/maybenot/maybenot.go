@@ -1,0 +1,54 @@
+// Package maybenot runs any defense that is written as Maybenot machines. It is
+// the host of the framework in common/maybenot.
+package maybenot
+
+import (
+	"fmt"
+
+	"github.com/chameleon-pt/chameleon/common/maybenot"
+	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/defenses/maybenot/model"
+)
+
+// Definition describes the defense.
+func Definition() defense.Definition {
+	return defense.Definition{
+		Name:    "maybenot",
+		Summary: "Runs Maybenot machines. The built-in ones keep a steady rate, and stop at a random time.",
+		Options: options.Schema{
+			options.Text("machines", "a Maybenot defense list, or a file of client and server lines; on a bridge line, its hash",
+				"The defenses, of which each connection draws one. Without it the built-in ones serve."),
+			options.Float("padding-fraction", 0, 0, 1, "The most padding, as a share of what an end sends in a visit, past a machine's free budget. 0 is no bound."),
+			options.Float("blocking-fraction", 0, 0, 1, "The most time blocked, as a share of a visit so far, past a machine's free budget. 0 is no bound."),
+			defense.Quiet(4),
+		},
+		File:    &defense.File{Option: "machines", Builtin: builtinFile, Read: read},
+		Prepare: prepare,
+	}
+}
+
+func read(path string) ([]byte, error) {
+	data, err := defense.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	list, err := model.Parse(path, data)
+	if err != nil {
+		return nil, err
+	}
+	return model.Encode(list)
+}
+
+func prepare(v options.Values, file []byte) (scheduler.Plan, error) {
+	list, err := model.Decode(file)
+	if err != nil {
+		return scheduler.Plan{}, fmt.Errorf("option machines: %w", err)
+	}
+	fractions := maybenot.Fractions{Padding: v.Float("padding-fraction"), Blocking: v.Float("blocking-fraction")}
+	return scheduler.Plan{
+		Quiet:      v.Seconds("quiet"),
+		NewMachine: func(link *scheduler.Link) scheduler.Machine { return newMachine(link, list, fractions) },
+	}, nil
+}
