@@ -41,6 +41,12 @@ demo: build
 test: workspace test-tools
 	.ci/test
 
+# Starts a Slurm of two nodes on loopback, for the length of the test.
+.PHONY: cluster-test
+cluster-test: workspace
+	@.ci/install-packages slurmctld slurmd slurm-client munge python3-torch python3-numpy
+	$(GO) test -tags cluster -count 1 -v -run OnRealSlurm ./wflab/internal/experiment/slurm
+
 test-tools:
 	@.ci/install-packages $(TEST_PACKAGES)
 	@.ci/unpack-packages $(TOOL_PACKAGES)

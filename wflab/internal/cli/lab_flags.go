@@ -23,6 +23,7 @@ type labFlags struct {
 	data             *dataFlags
 	output, markdown string
 	cache            experiment.CacheChoice
+	slurm            *slurmFlags
 }
 
 func addLabFlags(cmd *cobra.Command) *labFlags {
@@ -32,6 +33,7 @@ func addLabFlags(cmd *cobra.Command) *labFlags {
 	flags.StringVar(&f.cache.Dir, "cache", "", "`folder` for finished trainings and checkpoints (default: wflab in the user's cache folder)")
 	flags.BoolVar(&f.cache.None, "no-cache", false, "reuse nothing, and keep nothing")
 	cmd.MarkFlagsMutuallyExclusive("cache", "no-cache")
+	f.slurm = addSlurmFlags(cmd)
 	return f
 }
 
@@ -42,28 +44,20 @@ func (f *labFlags) run(cmd *cobra.Command, args []string, title string, plans []
 	if err := lab.Ready(ctx, plans...); err != nil {
 		return err
 	}
-	set, about, done, err := f.openData(cmd, args)
+	data, about, done, err := f.open(cmd, args, lab)
 	if err != nil {
 		return err
 	}
 	defer done()
-	if err := f.makeFolders(); err != nil {
-		return err
-	}
-	release, err := lab.OpenCache(f.cache)
-	if err != nil {
-		return err
-	}
-	defer release()
-	if about.Hash, err = set.Hash(ctx); err != nil {
-		return err
-	}
 	if about.Note != "" {
 		fmt.Fprintln(out, about.Note)
 	}
+	if err := lab.Submit(ctx, data, plans...); err != nil {
+		return err
+	}
 	all := results.Results{Title: title, Version: cmd.Root().Version, Command: commandLine(cmd, args), Data: about}
 	for _, plan := range plans {
-		run, err := lab.Run(ctx, experiment.Data{Set: set}, plan)
+		run, err := lab.Run(ctx, data, plan)
 		if err != nil && plan.Name != "" {
 			err = fmt.Errorf("%s: %w", plan.Name, err)
 		}
@@ -92,6 +86,38 @@ func unfinished(r results.Results, runs int) results.Results {
 		r.Title += fmt.Sprintf(" (%d of %d runs)", len(r.Runs), runs)
 	}
 	return r
+}
+
+// open readies the data, the folders, and the lab's cache and cluster.
+func (f *labFlags) open(cmd *cobra.Command, args []string, lab *experiment.Lab) (data experiment.Data, about results.Data, done func(), err error) {
+	cluster, err := f.slurm.cluster()
+	if err != nil {
+		return data, about, nil, err
+	}
+	set, about, closeData, err := f.openData(cmd, args)
+	if err != nil {
+		return data, about, nil, err
+	}
+	release, err := lab.OpenCache(f.cache)
+	if err != nil {
+		closeData()
+		return data, about, nil, err
+	}
+	done = func() { release(); closeData() }
+	if err = f.makeFolders(); err == nil {
+		about.Hash, err = set.Hash(cmd.Context())
+	}
+	data = experiment.Data{Set: set, Origin: experiment.Origin{Options: f.data.options, Hash: about.Hash}}
+	if err == nil && len(args) > 0 {
+		data.Origin.Path, err = filepath.Abs(args[0])
+	}
+	if err == nil && cluster != nil {
+		err = lab.UseSlurm(*cluster)
+	}
+	if err != nil {
+		done()
+	}
+	return data, about, done, err
 }
 
 func (f *labFlags) openData(cmd *cobra.Command, args []string) (set *dataset.Set, about results.Data, done func(), err error) {

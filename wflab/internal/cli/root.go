@@ -9,6 +9,8 @@ import (
 	"io"
 
 	"github.com/spf13/cobra"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/slurm"
 )
 
 func newRootCommand(version string) *cobra.Command {
@@ -28,6 +30,7 @@ func newRootCommand(version string) *cobra.Command {
 		newCompareCommand(),
 		newDataCommand(),
 		newFitCommand(),
+		newJobCommand(),
 		newManualCommand(),
 		newPoolCommand(),
 		newSimulateCommand(),
@@ -51,6 +54,10 @@ func Run(ctx context.Context, version string, args []string, stdout, stderr io.W
 	root.SetErr(stderr)
 	err := root.ExecuteContext(ctx)
 	if err == nil {
+		return 0
+	}
+	if errors.Is(err, slurm.ErrDetached) {
+		fmt.Fprintln(stderr, "wflab:", slurm.ErrDetached)
 		return 0
 	}
 	if errors.Is(err, context.Canceled) {

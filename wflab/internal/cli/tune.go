@@ -14,7 +14,6 @@ import (
 	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/tune"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
@@ -43,7 +42,7 @@ rest with full ones. Run it again to search on from where it stopped.`,
 	}
 	flags.StringSliceVar(&search.Vary, "vary", nil, "the `options` to search (default: those that take a number and bear on pages)")
 	flags.Float64Var(&search.Spread, "spread", 0.4, "size of the first steps, as the logarithm of a factor")
-	flags.DurationVar(&search.Within, "within", 7*time.Minute, "search for at most this long")
+	flags.DurationVar(&search.Within, "within", 7*time.Minute, "search for at most this long; with --slurm, no limit unless given")
 	flags.IntVar(&search.Trials, "trials", 2000, "try at most so many settings")
 	flags.IntVar(&search.Visits, "visits", 0, "visits to each site in a trial (default: about 900 in all)")
 	flags.StringSliceVarP(&plan.Attacks, "attack", "a", []string{transcript.Name, "kfp trees=300"}, "`name` of an attack that scores the pick")
@@ -72,6 +71,9 @@ rest with full ones. Run it again to search on from where it stopped.`,
 		if err := errors.Join(search.Check(), experiment.NewLab(cmd.ErrOrStderr()).Ready(cmd.Context(), plan)); err != nil {
 			return err
 		}
+		if lab.slurm.on && !flags.Changed("within") {
+			search.Within = 0 // the queue would use it up
+		}
 		return lab.tune(cmd, args, search, plan)
 	}
 	return cmd
@@ -79,24 +81,12 @@ rest with full ones. Run it again to search on from where it stopped.`,
 
 func (f *labFlags) tune(cmd *cobra.Command, args []string, search tune.Search, plan experiment.Plan) error {
 	ctx, lab, out := cmd.Context(), experiment.NewLab(cmd.ErrOrStderr()), cmd.OutOrStdout()
-	set, about, done, err := f.openData(cmd, args)
+	data, about, done, err := f.open(cmd, args, lab)
 	if err != nil {
 		return err
 	}
 	defer done()
-	release, err := lab.OpenCache(f.cache)
-	if err != nil {
-		return err
-	}
-	defer release()
-	if about.Hash, err = set.Hash(ctx); err != nil {
-		return err
-	}
-	if err := f.makeFolders(); err != nil {
-		return err
-	}
-	search.Cache, search.Key = lab.Cache, cache.Key(lab.Build, about.Hash)
-	outcome, err := search.Score(ctx, lab, set, plan)
+	outcome, err := search.Score(ctx, lab, data, plan)
 	if err != nil {
 		return err
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/neural"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/slurm"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
@@ -33,7 +34,9 @@ type Lab struct {
 	// Build identifies the program. Fits and recoveries have no version of
 	// their own, so only the same build reuses them.
 	Build string
-	Log   io.Writer
+	// Cluster, if set, returns when other machines have done the jobs.
+	Cluster func(context.Context, []slurm.Job) error
+	Log     io.Writer
 }
 
 // Data is a dataset, with its page-load times if they were measured.
@@ -42,16 +45,21 @@ type Data struct {
 	PageLoad map[string]time.Duration // by the entry's name
 	// Loads, if set, are the pages behind the entries, by name. Defenses then
 	// load those, and do not replay the traces.
-	Loads map[string]page.Load
+	Loads  map[string]page.Load
+	Origin Origin // for a cluster
 }
 
 // run is a plan at work.
 type run struct {
 	*Lab
-	plan    Plan
-	data    Data
-	attacks []attack.Attack
-	split   *split
+	plan      Plan
+	data      Data
+	attacks   []attack.Attack
+	settings  []setting
+	split     *split
+	originals *traceStore
+	// onlyTraining leaves out what no attack needs.
+	onlyTraining bool
 	// labels are the training visits' classes, as the attacker is told them.
 	labels []int
 	result results.Run
@@ -60,17 +68,35 @@ type run struct {
 // Run carries out a plan on undefended data. Finished trainings are taken from
 // the cache, and an interrupted one resumes from its checkpoint.
 func (l *Lab) Run(ctx context.Context, data Data, plan Plan) (results.Run, error) {
-	attacks, settings, err := l.resolve(plan)
+	if l.Cluster != nil {
+		return l.gather(ctx, data, plan)
+	}
+	r, err := l.start(ctx, data, plan)
 	if err != nil {
 		return results.Run{}, err
 	}
-	if !data.Set.Timed && len(settings)+len(plan.Stages) > 0 {
-		return results.Run{}, errors.New("the dataset holds directions only; defenses and --stages need the time of each cell")
+	defer r.originals.Close()
+	for _, group := range r.sources() {
+		if err := r.measure(ctx, group); err != nil {
+			return results.Run{}, err
+		}
 	}
-	r := &run{Lab: l, plan: plan, data: data, attacks: attacks}
+	return r.finish(), nil
+}
+
+// start does all that comes before the first row. The caller closes originals.
+func (l *Lab) start(ctx context.Context, data Data, plan Plan) (*run, error) {
+	attacks, settings, err := l.resolve(plan)
+	if err != nil {
+		return nil, err
+	}
+	if !data.Set.Timed && len(settings)+len(plan.Stages) > 0 {
+		return nil, errors.New("the dataset holds directions only; defenses and --stages need the time of each cell")
+	}
+	r := &run{Lab: l, plan: plan, data: data, attacks: attacks, settings: settings}
 	if data.Loads == nil {
 		if err := r.loadPages(); err != nil {
-			return results.Run{}, err
+			return nil, err
 		}
 	}
 	r.result.Name, r.result.About, r.result.Protocol = plan.Name, plan.About, r.plan.Protocol
@@ -80,40 +106,38 @@ func (l *Lab) Run(ctx context.Context, data Data, plan Plan) (results.Run, error
 			r.notef("%s has a budget of its own: %s.", a.Name(), b.given)
 		}
 	}
-	if slices.ContainsFunc(plan.Defenses, isAll) {
-		if _, lacking := l.everyDefense(); len(lacking) > 0 {
-			r.notef("Left out, as their fits need PyTorch and it was not found: %s.", strings.Join(lacking, ", "))
-		}
+	if lacking := l.leftOut(plan); len(lacking) > 0 {
+		r.notef("Left out, as their fits need PyTorch and it was not found: %s.", strings.Join(lacking, ", "))
 	}
-	store, err := newTraceStore(string(l.Cache))
-	if err != nil {
-		return results.Run{}, err
+	if r.originals, err = newTraceStore(string(l.Cache)); err != nil {
+		return nil, err
 	}
-	defer store.Close()
-	needsPool := slices.ContainsFunc(settings, func(s setting) bool { return s.fit != nil && s.fit.unmonitored })
-	if err := r.prepare(ctx, store, needsPool); err != nil {
-		return results.Run{}, err
+	if err := r.prepare(ctx, r.originals, needsPool(settings)); err != nil {
+		return nil, errors.Join(err, r.originals.Close())
 	}
+	return r, nil
+}
 
-	sources := []source{r.control}
-	for _, s := range settings {
-		sources = append(sources, r.simulated(s))
+// sources returns the rows, in the groups that are measured together.
+func (r *run) sources() (grouped [][]source) {
+	all := []source{r.control}
+	for _, s := range r.settings {
+		all = append(all, r.simulated(s))
 	}
-	for _, rec := range plan.Recorded {
-		sources = append(sources, r.recorded(rec))
+	for _, rec := range r.plan.Recorded {
+		all = append(all, r.recorded(rec))
 	}
-	// Rows that share their training are measured together, to train once.
-	size := 1
-	if plan.TrainUndefended {
-		size = len(sources)
+	for _, group := range groups(r.plan, len(all)-1) {
+		grouped = append(grouped, all[group[0]:][:len(group)])
 	}
-	for group := range slices.Chunk(sources, size) {
-		if err := r.measure(ctx, group); err != nil {
-			return results.Run{}, err
-		}
-	}
+	return grouped
+}
+
+// finish does what needs every row. It may use only the plan and the result,
+// since a cluster measures the rows elsewhere.
+func (r *run) finish() results.Run {
 	r.flagFailedControls()
-	return r.result, nil
+	return r.result
 }
 
 // loadPages turns pages, if that is what the data holds, into loads.

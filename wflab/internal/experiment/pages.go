@@ -99,7 +99,7 @@ func (d Data) LoadsOf(entries []dataset.Entry) (loads []page.Load) {
 
 // browse measures browsing on the run's monitored pages.
 func (r *run) browse(ctx context.Context, sim *simulator.Simulator, row *results.Row) error {
-	if r.data.Loads == nil || row.SiteAware {
+	if r.data.Loads == nil || row.SiteAware || r.onlyTraining {
 		return nil
 	}
 	var entries []dataset.Entry

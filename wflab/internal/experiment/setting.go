@@ -72,6 +72,18 @@ func (l *Lab) everyDefense() (specs, lacking []string) {
 	return specs, lacking
 }
 
+// leftOut names the defenses that a plan asks for with all, and cannot have here.
+func (l *Lab) leftOut(plan Plan) (lacking []string) {
+	if slices.ContainsFunc(plan.Defenses, isAll) {
+		_, lacking = l.everyDefense()
+	}
+	return lacking
+}
+
+func needsPool(settings []setting) bool {
+	return slices.ContainsFunc(settings, func(s setting) bool { return s.fit != nil && s.fit.unmonitored })
+}
+
 var errTooManySettings = fmt.Errorf("more than the limit of %d defense settings in a run", maxSettings)
 
 // sweep returns a spec for each combination of the values in key={a,b,c}.

@@ -49,9 +49,11 @@ func (l *Lab) Ready(ctx context.Context, plans ...Plan) error {
 
 // trainsNetworks takes a checked plan. An attack's name may be followed by its budget.
 func trainsNetworks(plan Plan) bool {
-	return len(plan.Recover) > 0 || slices.ContainsFunc(plan.Attacks, func(spec string) bool {
-		return slices.ContainsFunc(neural.Attacks(), func(a attack.Attack) bool { return a.Name() == strings.Fields(spec)[0] })
-	})
+	return len(plan.Recover) > 0 || slices.ContainsFunc(plan.Attacks, func(spec string) bool { return isNetwork(strings.Fields(spec)[0]) })
+}
+
+func isNetwork(name string) bool {
+	return slices.ContainsFunc(neural.Attacks(), func(a attack.Attack) bool { return a.Name() == name })
 }
 
 // CacheChoice says where a lab keeps finished work.
@@ -63,11 +65,7 @@ type CacheChoice struct {
 // OpenCache gives the lab its cache. With none, or for a user without a cache
 // folder, that is a temporary one, which release removes.
 func (l *Lab) OpenCache(choice CacheChoice) (release func(), err error) {
-	path, err := os.Executable()
-	if err != nil {
-		return nil, err
-	}
-	program, err := os.ReadFile(path)
+	program, err := thisProgram()
 	if err != nil {
 		return nil, err
 	}
@@ -85,4 +83,12 @@ func (l *Lab) OpenCache(choice CacheChoice) (release func(), err error) {
 	dir, err := os.MkdirTemp("", "wflab-")
 	l.Cache = cache.Dir(dir)
 	return func() { _ = os.RemoveAll(dir) }, err
+}
+
+func thisProgram() ([]byte, error) {
+	path, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	return os.ReadFile(path)
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -43,6 +44,24 @@ func TestWorkIsDoneOnce(t *testing.T) {
 			})
 			if got != 1 || err != nil {
 				t.Errorf("got %d, %v", got, err)
+			}
+		})
+	}
+	wg.Wait()
+}
+
+// Some shared file systems have no locks.
+func TestWritersWithoutTheLockLeaveAWholeEntry(t *testing.T) {
+	d := Dir(t.TempDir())
+	var wg sync.WaitGroup
+	for writer := range 4 {
+		wg.Go(func() {
+			for range 10 {
+				var got []int
+				err := d.Put("key", slices.Repeat([]int{writer}, 5000))
+				if err != nil || !d.Get("key", &got) || len(got) != 5000 || len(slices.Compact(got)) != 1 {
+					t.Errorf("the entry is damaged: %v", err)
+				}
 			}
 		})
 	}

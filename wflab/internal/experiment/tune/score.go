@@ -9,9 +9,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
-	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
@@ -31,36 +29,36 @@ type Outcome struct {
 
 // Score searches on every other site of a set, and runs plan on the rest. The
 // halves are alike in size, since accuracy depends on the number of sites.
-func (s Search) Score(ctx context.Context, lab *experiment.Lab, set *dataset.Set, plan experiment.Plan) (o Outcome, err error) {
-	searched, sites := set.Keep(func(site int) bool { return site%2 == 0 })
-	unseen, others := set.Keep(func(site int) bool { return site%2 == 1 })
-	if others < 2 || !set.Timed {
+func (s Search) Score(ctx context.Context, lab *experiment.Lab, whole experiment.Data, plan experiment.Plan) (o Outcome, err error) {
+	searched, sites := whole.Half(0)
+	unseen, others := whole.Half(1)
+	if others < 2 || !whole.Set.Timed {
 		return o, errors.New("tuning needs times, and at least 4 sites: half to search on, and half to score on")
 	}
 	s.Visits = cmp.Or(s.Visits, min(max(visitsATrial/sites, 12), 60))
 	draws := plan.Draws()
-	if set.Pages != nil {
+	if whole.Set.Pages != nil {
 		draws.Loads, plan.Loads = s.Visits, cmp.Or(plan.Loads, scoringLoads)
 	}
-	data, err := experiment.NewData(searched, draws, s.Network)
+	data, err := experiment.NewData(searched.Set, draws, s.Network)
 	if err != nil {
 		return o, err
 	}
-	s.Key, plan.Defenses = cache.Key(s.Key, draws), []string{s.spec(s.Given)}
-	start, err := lab.Run(ctx, experiment.Data{Set: searched}, plan)
+	s.lab, s.origin, s.draws, plan.Defenses = lab, searched.Origin, draws, []string{s.spec(s.Given)}
+	start, err := lab.Run(ctx, searched, plan)
 	if err != nil {
 		return o, err
 	}
 	if best := start.Rows[1].Strongest(); best != nil {
 		s.startAccuracy = best.Accuracy.Value
 	}
-	pick, trials, err := s.Run(ctx, data)
+	pick, trials, err := s.run(ctx, data)
 	if err != nil {
 		return o, err
 	}
 	fmt.Fprintf(s.Log, "After %d trials the pick has %s: %s\n", len(trials), pick.Figures(), pick.Spec)
 	plan.Defenses = append(plan.Defenses, pick.Spec)
-	scored, err := lab.Run(ctx, experiment.Data{Set: unseen}, plan)
+	scored, err := lab.Run(ctx, unseen, plan)
 	if err != nil {
 		return o, err
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
@@ -37,14 +38,16 @@ type Search struct {
 	Network simulator.Network
 	Seed    uint64
 
-	// It ends after so many trials, or once this run has taken so long.
+	// It ends after so many trials, or once this run has taken so long, unless that is 0.
 	Trials int
 	Within time.Duration
 
-	Cache cache.Dir
-	Key   string // names the data and the program
-	Log   io.Writer
+	Log io.Writer
 
+	// Score sets these.
+	lab    *experiment.Lab
+	origin experiment.Origin
+	draws  page.Draws
 	// startAccuracy, unless it is 0, is what the full attacks get on Start.
 	startAccuracy float64
 }
@@ -55,8 +58,8 @@ func (s Search) Check() error {
 	return errors.Join(s.Goal.Check(), err)
 }
 
-// Run returns its pick, and every trial. The first is the starting point.
-func (s Search) Run(ctx context.Context, data experiment.Data) (pick Trial, trials []Trial, err error) {
+// run returns its pick, and every trial. The first is the starting point.
+func (s Search) run(ctx context.Context, data experiment.Data) (pick Trial, trials []Trial, err error) {
 	deadline := time.Now().Add(s.Within)
 	points, err := newSpace(s.Start, s.Given, s.Vary)
 	if err != nil {
@@ -85,7 +88,11 @@ func (s Search) Run(ctx context.Context, data experiment.Data) (pick Trial, tria
 		trials = append(trials, t)
 		if now := time.Now(); now.After(nextNews) {
 			pick, nextNews = s.Goal.best(trials), now.Add(15*time.Second)
-			fmt.Fprintf(s.Log, "trial %d, %v left at most; the best has %s\n", len(trials), max(0, deadline.Sub(now).Round(time.Second)), pick.Figures())
+			left := fmt.Sprint(s.Trials-len(trials), " more")
+			if s.Within > 0 {
+				left = fmt.Sprint(max(0, deadline.Sub(now).Round(time.Second)), " left")
+			}
+			fmt.Fprintf(s.Log, "trial %d, %s at most; the best has %s\n", len(trials), left, pick.Figures())
 		}
 		loss := s.Goal.loss(t)
 		if loss < leastLoss {
@@ -97,19 +104,28 @@ func (s Search) Run(ctx context.Context, data experiment.Data) (pick Trial, tria
 		fault = errors.New(trials[0].Fault)
 	}
 	over := func() bool {
-		return fault != nil || err != nil || len(trials) >= s.Trials || time.Now().After(deadline)
+		return fault != nil || err != nil || len(trials) >= s.Trials || s.Within > 0 && time.Now().After(deadline)
 	}
 	for round := 0; !over(); round++ {
-		last := len(trials) + trialsARound
-		_, err = optimize.Minimize(optimize.Problem{
-			Func: func(point []float64) float64 { return try(point, points.at(point)) },
-			Status: func() (optimize.Status, error) {
-				if over() || len(trials) >= last {
-					return optimize.FunctionEvaluationLimit, nil
+		from, last := slices.Clone(bestPoint), min(len(trials)+trialsARound, s.Trials)
+		var losses []float64
+		err = s.minimize(from, round, func() bool { return over() || len(trials) >= last }, func(point []float64) float64 {
+			if s.lab.Cluster != nil && len(losses)%population(len(from)) == 0 {
+				ahead, err := s.generation(from, round, losses, last-len(trials))
+				var settings []options.Args
+				for _, point := range ahead {
+					settings = append(settings, points.at(point))
 				}
-				return optimize.NotTerminated, nil
-			},
-		}, slices.Clone(bestPoint), &optimize.Settings{Converger: optimize.NeverTerminate{}}, s.method(len(points.knobs), round))
+				if err == nil {
+					err = s.submit(ctx, settings...)
+				}
+				if fault = errors.Join(fault, err); err != nil {
+					return 0
+				}
+			}
+			losses = append(losses, try(point, points.at(point)))
+			return losses[len(losses)-1]
+		})
 	}
 	return s.Goal.best(trials), trials, errors.Join(fault, err)
 }
@@ -118,21 +134,46 @@ func (s Search) Run(ctx context.Context, data experiment.Data) (pick Trial, tria
 // seen. So it restarts from there, with steps that halve twice and then grow again.
 const trialsARound = 40
 
+// minimize runs one round, until it is over.
+func (s Search) minimize(from []float64, round int, over func() bool, loss func([]float64) float64) error {
+	_, err := optimize.Minimize(optimize.Problem{
+		Func: loss,
+		Status: func() (optimize.Status, error) {
+			if over() {
+				return optimize.FunctionEvaluationLimit, nil
+			}
+			return optimize.NotTerminated, nil
+		},
+	}, slices.Clone(from), &optimize.Settings{Converger: optimize.NeverTerminate{}}, s.method(len(from), round))
+	return err
+}
+
+// population is the size of a generation, as CMA-ES chooses it by itself.
+func population(dimensions int) int { return 4 + int(3*math.Log(float64(dimensions))) }
+
 func (s Search) method(dimensions, round int) optimize.Method {
 	spread := math.Ldexp(s.Spread, -(round % 3))
 	var first mat.Cholesky
 	first.Factorize(mat.NewDiagDense(dimensions, slices.Repeat([]float64{spread * spread}, dimensions)))
-	return &optimize.CmaEsChol{InitStepSize: 1, InitCholesky: &first, Src: rand.NewPCG(s.Seed, uint64(round))}
+	return &optimize.CmaEsChol{InitStepSize: 1, Population: population(dimensions), InitCholesky: &first, Src: rand.NewPCG(s.Seed, uint64(round))}
 }
 
 func (s Search) spec(args options.Args) string {
 	return strings.TrimSpace(s.Start.Name + " " + args.String())
 }
 
+func (s Search) keyOf(args options.Args) string {
+	return cache.Key("trial", s.lab.Build, s.origin.Hash, s.draws, s.spec(args), defense.Hash(s.Start.Data), s.Visits, s.Network, s.Seed)
+}
+
 func (s Search) try(ctx context.Context, b *bench, args options.Args) (t Trial, err error) {
-	text := s.spec(args)
-	key := cache.Key("trial", s.Key, text, defense.Hash(s.Start.Data), s.Visits, s.Network, s.Seed)
-	if s.Cache.Get(key, &t) {
+	if s.lab.Cluster != nil {
+		if err := s.submit(ctx, args); err != nil {
+			return t, err
+		}
+	}
+	key := s.keyOf(args)
+	if s.lab.Cache.Get(key, &t) {
 		return t, nil
 	}
 	spec := s.Start
@@ -142,8 +183,8 @@ func (s Search) try(ctx context.Context, b *bench, args options.Args) (t Trial, 
 	if t, err = b.try(ctx, spec); err != nil {
 		return t, err
 	}
-	t.Spec = text
-	return t, s.Cache.Put(key, t)
+	t.Spec = s.spec(args)
+	return t, s.lab.Cache.Put(key, t)
 }
 
 // Figures says what a trial gave.
