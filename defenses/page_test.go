@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
 )
 
 var update = flag.Bool("update", false, "rewrite the tables in docs/options.md")
@@ -51,10 +52,19 @@ func optionTable(t *testing.T, schema options.Schema) string {
 		return values
 	}
 	defaults := resolve(nil)
-	table := "\n| Option | Default | Takes | Meaning |\n|---|---|---|---|\n"
+	var quiet, table string
 	for _, o := range schema {
-		table += fmt.Sprintf("| `%s` | %s | %s | %s |\n", o.Name, defaults[o.Name], o.Allowed, o.Help)
+		// The top of the page explains this one for every defense.
+		if shared := defense.Quiet(1); o.Name == shared.Name && o.Allowed == shared.Allowed && o.Help == shared.Help {
+			quiet = fmt.Sprintf("`quiet` is %s.\n", defaults[o.Name])
+			continue
+		}
+		table += fmt.Sprintf("| `%s` | %s | %s | %s |\n", o.Name, defaults[o.Name], briefly(o.Allowed), o.Help)
 	}
+	if table != "" {
+		table = "\n| Option | Default | Takes | Meaning |\n|---|---|---|---|\n" + table
+	}
+	table = quiet + table
 	preset, ok := schema.Find("preset")
 	if !ok {
 		return table
@@ -70,4 +80,12 @@ func optionTable(t *testing.T, schema options.Schema) string {
 		table += fmt.Sprintf("| `%s` | `%s` |\n", name, changes)
 	}
 	return table
+}
+
+// briefly leaves out the words that an error needs and a table does not.
+func briefly(allowed string) string {
+	if bounds, ok := strings.CutPrefix(allowed, "a whole number from "); ok {
+		return bounds + ", whole"
+	}
+	return strings.NewReplacer("a number from ", "", "one of ", "", "; on a bridge line, its hash", "").Replace(allowed)
 }

@@ -72,7 +72,7 @@ func (h hostile) draw(t *testing.T, plan scheduler.Plan, length time.Duration) (
 
 var uploadAtTopSpeed = []byte{3, 0xff, 0xff}
 
-// The bounds are those that docs/limits.md states.
+// The bounds are those that docs/operations.md states.
 func TestAHostileClientDrawsBoundedPadding(t *testing.T) {
 	const length = 20 * time.Minute
 	check := func(t *testing.T, plan scheduler.Plan, h hostile) {

@@ -29,7 +29,7 @@ USER haproxy
 
 # Any node of the testbed, without a browser.
 FROM tor AS testbed
-COPY bin/obfs4proxy bin/wflab /usr/local/bin/
+COPY bin/chameleon-proxy bin/wflab /usr/local/bin/
 ENTRYPOINT ["wflab"]
 
 # The same with Chromium, and the pages that the origin serves. Slim images are
@@ -41,5 +41,5 @@ RUN rm -f /etc/dpkg/dpkg.cfg.d/docker /etc/dpkg/dpkg.cfg.d/excludes \
  && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
     chromium-headless-shell fonts-dejavu-core $(sed -n 's/^# package //p' /tmp/pages.txt) >/dev/null \
  && rm -rf /tmp/pages.txt /var/lib/apt/lists/* /var/cache/apt/*.bin /var/cache/apt/archives/*.deb
-COPY bin/obfs4proxy bin/wflab /usr/local/bin/
+COPY bin/chameleon-proxy bin/wflab /usr/local/bin/
 ENTRYPOINT ["wflab"]

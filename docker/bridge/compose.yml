@@ -1,4 +1,4 @@
-# A real bridge, on the public Tor network. See docs/testbed.md.
+# A real bridge, on the public Tor network. See docs/bridge.md.
 services:
   bridge:
     image: chameleon-bridge

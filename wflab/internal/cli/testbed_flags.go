@@ -36,7 +36,7 @@ func addBridgeFlags(cmd *cobra.Command, defaults []string) func() (testbed.Confi
 		usage += " (default: every live transport)"
 	}
 	specs := cmd.Flags().StringArrayP("defense", "d", defaults, usage)
-	proxy := cmd.Flags().String("proxy", "", "the obfs4proxy `FILE` (default: the one built or installed with wflab)")
+	proxy := cmd.Flags().String("proxy", "", "the chameleon-proxy `FILE` (default: the one built or installed with wflab)")
 	return func() (cfg testbed.Config, err error) {
 		cfg.Proxy, cfg.Progress = *proxy, stageLog(cmd)
 		if cfg.Specs, err = testbed.ParseSpecs(*specs); err == nil && cfg.Proxy == "" {

@@ -1,6 +1,6 @@
 // Package page describes a web page as a graph of requests, in which holding
 // one holds all that depend on it. It keeps sizes and times, and nothing else
-// of what a browser did. docs/pages.md states the model.
+// of what a browser did. docs/simulator.md states the model.
 package page
 
 import (

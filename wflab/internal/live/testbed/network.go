@@ -28,7 +28,7 @@ var runningExit = regexp.MustCompile(`(?m)^s .*\bExit\b.*\bRunning\b`)
 
 // Config describes a network.
 type Config struct {
-	Proxy string // the path of obfs4proxy
+	Proxy string // the path of chameleon-proxy
 	Specs []Spec
 	// Link, if set, puts a tap between each client and the bridge.
 	Link *tap.Path
@@ -133,7 +133,7 @@ func (n *Network) prepare() error {
 		return err
 	}
 	// A torrc cannot name a program whose path holds a space.
-	n.proxy = filepath.Join(n.scratch, "obfs4proxy")
+	n.proxy = filepath.Join(n.scratch, "chameleon-proxy")
 	if err := os.Symlink(proxy, n.proxy); err != nil {
 		return err
 	}

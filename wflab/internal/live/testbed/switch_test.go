@@ -11,7 +11,7 @@ import (
 	"github.com/chameleon-pt/chameleon/transports"
 )
 
-// The steps are those of docs/bridge.md. A plain reload leaves tor on the old
+// The steps are those of docs/client.md. A plain reload leaves tor on the old
 // transport, or with no circuits.
 func TestAClientSwitchesDefenseByReloading(t *testing.T) {
 	needTor(t)

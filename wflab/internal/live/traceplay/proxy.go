@@ -17,7 +17,7 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/child"
 )
 
-// proxy is a running obfs4proxy, for which the replayer plays tor's part.
+// proxy is a running chameleon-proxy, for which the replayer plays tor's part.
 type proxy struct {
 	cmd   *exec.Cmd
 	state string

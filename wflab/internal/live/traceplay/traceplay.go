@@ -43,7 +43,7 @@ type Visit struct {
 
 // Config describes a replay.
 type Config struct {
-	Proxy     string // the path of obfs4proxy
+	Proxy     string // the path of chameleon-proxy
 	Defenses  []Defense
 	Link      tap.Path
 	RoundTrip time.Duration
