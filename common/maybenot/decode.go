@@ -33,6 +33,10 @@ func Decode(text string) (*Machine, error) {
 	if err != nil {
 		return nil, err
 	}
+	return decodeBody(body)
+}
+
+func decodeBody(body []byte) (*Machine, error) {
 	d := decoder{rest: body}
 	m := &Machine{FreePadding: d.uint(), PaddingFraction: d.float(), FreeBlocking: d.uint(), BlockingFraction: d.float()}
 	m.States = make([]State, d.count(leastStateSize))
