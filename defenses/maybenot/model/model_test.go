@@ -1,0 +1,122 @@
+package model
+
+import (
+	"fmt"
+	"reflect"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/chameleon-pt/chameleon/common/maybenot"
+	"github.com/chameleon-pt/chameleon/defenses/internal/container"
+)
+
+// text returns a machine that is known by its number, with edges from its first state.
+func text(t testing.TB, number uint64, states, edges int) string {
+	m := maybenot.Machine{FreePadding: number, States: make([]maybenot.State, states)}
+	for to := range uint32(edges) {
+		m.States[0].Edges[maybenot.Signal] = append(m.States[0].Edges[maybenot.Signal], maybenot.Edge{To: to, Probability: 1e-4})
+	}
+	text, err := m.Encode()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return text
+}
+
+// filler puts machines in the places of <1>, <2> and <3>.
+func filler(t testing.TB) *strings.Replacer {
+	return strings.NewReplacer("<1>", text(t, 1, 1, 0), "<2>", text(t, 2, 1, 0), "<3>", text(t, 3, 1, 0))
+}
+
+func numbers(list []Defense) string {
+	all := make([][2][]uint64, len(list))
+	for i, d := range list {
+		for role, side := range d {
+			for _, m := range side {
+				all[i][role] = append(all[i][role], m.FreePadding)
+			}
+		}
+	}
+	return fmt.Sprint(all)
+}
+
+const (
+	lines = "client <1>\nserver <2>\nclient <3>\n"
+	list  = `{"client":["<1>","<3>"],"server":["<2>"],"note":"private"}` + "\n" + `{"client":[],"server":["<1>"],"note":null}` + "\n"
+)
+
+func TestForms(t *testing.T) {
+	const one, two = "[[[1 3] [2]]]", "[[[1 3] [2]] [[] [1]]]"
+	fill := filler(t)
+	for file, want := range map[string]string{
+		lines: one, "# mine\nversion 1\n\n  Client\t<1>  # first\nSERVER\u00a0<2>\n \nclient <3>": one,
+		"server machines of mine\n" + list: two, list: two, "\n\ntitle\n\n" + list + "\n# the end": two,
+	} {
+		file = fill.Replace(file)
+		wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(file)
+		for _, saved := range []string{file, "\ufeff" + file, strings.ReplaceAll(file, "\n", "\r\n"), strings.ReplaceAll(file, "\n", "\r"), wide} {
+			got, err := Parse("f", []byte(saved))
+			if err != nil || numbers(got) != want {
+				t.Fatalf("%q gave %s, %v; want %s", saved, numbers(got), err, want)
+			}
+			sent, _ := Encode(got)
+			body, _, _ := container.Open(sent, kind, version)
+			if again, err := Decode(sent); err != nil || !reflect.DeepEqual(again, got) || strings.Contains(string(body), "private") {
+				t.Fatalf("%q was sent as %s: %v", saved, body, err)
+			}
+		}
+	}
+}
+
+func TestFaultsNameTheirLine(t *testing.T) {
+	fill := filler(t)
+	large := ""
+	for i := range uint64(3) {
+		large += "client " + text(t, i, 50_000, 0) + "\n"
+	}
+	for file, want := range map[string]string{
+		"# nothing\n":                                "f: there is no machine",
+		"\x00":                                       "f: this is not plain text",
+		"<1>":                                        "f:1: a line must be the word client",
+		"client <1>\n\nbridge <2>":                   "f:3: a line must be",
+		"client <1> <2>":                             "f:1: a line must be",
+		"version 2\n" + lines:                        "f:1: this release reads only version 1",
+		lines + "server 02eNpj":                      "f:4: the machine's string is damaged",
+		"server 02eNpjYMAAAAATAAE=":                  "f:1: the machine has 0 states",
+		"client <1>\n" + list:                        "f:1: after its title",
+		"title\nmore\n" + list:                       "f:2: after its title",
+		list + `{"client":["<1>"],"servers":[]}`:     "f:3: after its title",
+		list + `{"client":["<1>"],`:                  "f:3: after its title",
+		list + `{"client":[],"server":[]}`:           "f:3: there is no machine",
+		list + `{"client":[],"server":["<1>","78"]}`: "f:3: server machine 2: the machine is in Maybenot's format 1",
+		`{"version":"1","defenses":[]}`:              "f:1: this is one of Maybenot's releases",
+		strings.Repeat("client <1>\n", maxSide+1):    "f:17: one end has more than the limit",
+		"client " + text(t, 1, 300, maxEdges+1):      "f:1: state 0 has more than the limit of 256 edges",
+		large:                                        "f:3: the list passes its limit",
+	} {
+		if _, err := Parse("f", []byte(fill.Replace(file))); err == nil || !strings.HasPrefix(err.Error(), want) {
+			t.Errorf("%.80q: got %v, want %q", file, err, want)
+		}
+	}
+	// The message that names a defense has two bytes for it.
+	if full := (builder{list: make([]Defense, 1<<16)}); full.begin() == nil {
+		t.Error("a list can grow past 65,536 defenses")
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add(filler(f).Replace(lines))
+	f.Add(filler(f).Replace("title\n" + list))
+	f.Fuzz(func(t *testing.T, file string) {
+		got, err := Parse("f", []byte(file))
+		if err != nil {
+			return
+		}
+		sent, _ := Encode(got)
+		if again, err := Decode(sent); err != nil || numbers(again) != numbers(got) {
+			t.Errorf("%s became %s, %v", numbers(got), numbers(again), err)
+		}
+	})
+}
