@@ -28,6 +28,8 @@ type section struct {
 	title   string
 	options [][3]string // name, value and where the value comes from
 	notes   []string
+	// machines are set for Maybenot's.
+	machines *machines
 }
 
 // place is a line of a file. It may lack the line, or both.
@@ -114,6 +116,9 @@ func (r *Report) Write(w io.Writer) error {
 		}
 		for _, note := range s.notes {
 			fmt.Fprintf(table, "  %s\n", note)
+		}
+		if s.machines != nil {
+			s.machines.explain(table)
 		}
 		fmt.Fprintln(table)
 	}

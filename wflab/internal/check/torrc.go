@@ -1,6 +1,7 @@
 package check
 
 import (
+	"bufio"
 	"context"
 	"fmt"
 	"io"
@@ -24,9 +25,13 @@ type inspection struct {
 	listening []listening
 }
 
-// File checks a torrc, or a list of bridge lines.
+// File checks a torrc, a list of bridge lines, or Maybenot machines.
 func (m Machine) File(ctx context.Context, name string, file io.Reader) (*Report, error) {
-	in, entries, err := read(name, file)
+	buffered := bufio.NewReaderSize(file, 1<<16)
+	if holdsMaybenot(buffered) {
+		return maybenotFile(name, buffered)
+	}
+	in, entries, err := read(name, buffered)
 	if err != nil {
 		return nil, err
 	}

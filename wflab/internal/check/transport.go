@@ -16,11 +16,13 @@ import (
 	"github.com/chameleon-pt/chameleon/transports/obfs4"
 )
 
-// Line checks a bridge line, a SPEC or one line of a torrc.
+// Line checks a bridge line, a SPEC, one line of a torrc, or a Maybenot machine.
 func Line(text string) *Report {
 	r := new(Report)
 	key, rest := cutWord(text)
-	if strings.EqualFold(key, "ServerTransportOptions") {
+	if IsMaybenot(text) {
+		r.maybenot(place{}, []byte(text))
+	} else if strings.EqualFold(key, "ServerTransportOptions") {
 		r.spec(place{}, rest)
 	} else if strings.EqualFold(key, "Bridge") || isBridgeLine(text) || strings.Contains(text, "cert=") {
 		r.bridgeLine(place{}, text)
@@ -166,11 +168,9 @@ func (r *Report) explain(at place, name string, args options.Args, from end) {
 	}
 	if d.Prepare == nil {
 		s.notes = append(s.notes, obfs4Cost(values.Int("iat-mode")))
-	} else if notes, err := r.defenseCost(at, d, own, client); err != nil {
+	} else if err := r.addCost(&s, d, own, client); err != nil {
 		r.mistakef(at, "%s: %v", name, err)
 		return
-	} else {
-		s.notes = append(s.notes, notes...)
 	}
 	if odd := unusual(d, values); len(odd) > 0 {
 		r.warnf(at, "%s: unusual parameters (%s) show on the wire, and can single out those who use them; prefer the defaults or a preset", name, odd)
@@ -188,29 +188,40 @@ func describeFile(file *defense.File, value string, client bool) string {
 	return value
 }
 
-// defenseCost simulates the defense, with the built-in file where the real one
-// is out of reach.
-func (r *Report) defenseCost(at place, d defense.Definition, own options.Args, client bool) (notes []string, err error) {
+// addCost simulates the defense, with the built-in file where the real one is out
+// of reach.
+func (r *Report) addCost(s *section, d defense.Definition, own options.Args, client bool) error {
 	own = maps.Clone(own)
 	if d.File != nil && client {
 		if describeFile(d.File, own[d.File.Option], true) != "built in" {
-			notes = append(notes, fmt.Sprintf("The bridge will send its %s. The cost is that of the built-in one.", d.File.Option))
+			s.notes = append(s.notes, fmt.Sprintf("The bridge will send its %s. The cost is that of the built-in one.", fileNoun(d.File)))
 		}
 		delete(own, d.File.Option)
 	}
 	spec, err := d.Configure(own)
 	if errors.Is(err, fs.ErrPermission) {
-		r.warnf(at, "%s: %v; run the check as tor's user to read it", d.Name, err)
-		return nil, nil
+		r.warnf(s.at, "%s: %v; run the check as tor's user to read it", d.Name, err)
+		return nil
 	}
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if d.File != nil && own[d.File.Option] != "" {
-		notes = append(notes, fmt.Sprintf("A %s of its own gives this bridge's users a pattern that other bridges lack.", d.File.Option))
+		s.notes = append(s.notes, fmt.Sprintf("A %s of its own gives this bridge's users a pattern that other bridges lack.", fileNoun(d.File)))
+	}
+	if !client {
+		s.machines = r.machinesOf(s.at, spec)
 	}
 	cost, err := r.cost(spec)
-	return append(notes, cost...), err
+	s.notes = append(s.notes, cost...)
+	return err
+}
+
+func fileNoun(file *defense.File) string {
+	if file.Option == "machines" {
+		return "list of machines"
+	}
+	return file.Option
 }
 
 // unusual returns the options that differ from the nearest preset.

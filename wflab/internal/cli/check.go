@@ -17,20 +17,24 @@ import (
 func newCheckCommand() *cobra.Command {
 	var live bool
 	var timeout time.Duration
+	var diagram string
+	var shown int
 	cmd := &cobra.Command{
 		Use:   "check LINE",
-		Short: "Explain a bridge line, a SPEC or a torrc, and find its mistakes",
+		Short: "Explain a bridge line, a SPEC, a torrc or a Maybenot machine, and find its mistakes",
 		Long: `Check prints the options in force, their cost on generated pages, and each
 mistake with its remedy. It reads a torrc as tor does, and asks tor too if that
 is installed. It prints no key, cert, password or bridge address, and without
 --live it connects to nothing. The exit status is 1 if there is a mistake.
 
 LINE is a bridge line, a SPEC, the name of a torrc or of a file of bridge lines,
-or - for standard input, which keeps a line out of the shell's history.`,
+or - for standard input, which keeps a line out of the shell's history.
+It may also be a Maybenot machine's string, or the name of a file of them.`,
 		Example: `  wflab check /etc/tor/torrc
   wflab check "chameleon preset=light"
   wflab check "front 192.0.2.1:8444 FINGERPRINT cert=..."
-  wflab check --live - < chameleon_bridgeline.txt`,
+  wflab check --live - < chameleon_bridgeline.txt
+  wflab check configs/tamaraw.machines --dot tamaraw.dot`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, words []string) error {
 			if timeout <= 0 {
@@ -60,18 +64,42 @@ or - for standard input, which keeps a line out of the shell's history.`,
 			default:
 				report = check.Line(input)
 			}
-			if err == nil {
-				err = report.Write(cmd.OutOrStdout())
+			if err != nil {
+				return err
 			}
-			if err == nil && report.Mistakes() > 0 {
-				err = fmt.Errorf("mistakes found: %d", report.Mistakes())
+			if cmd.Flags().Changed("defense") && report.Mistakes() == 0 {
+				if err := report.ShowDefense(shown); err != nil {
+					return fmt.Errorf("--defense: %w", err)
+				}
 			}
-			return err
+			return writeCheck(cmd.OutOrStdout(), report, diagram)
 		},
 	}
 	cmd.Flags().BoolVar(&live, "live", false, "connect directly to the bridge of one line, and report what it runs")
 	cmd.Flags().DurationVar(&timeout, "timeout", 20*time.Second, "with --live, how long to wait for the bridge")
+	cmd.Flags().StringVar(&diagram, "dot", "", "write the Maybenot machines to this `file`, as a Graphviz diagram")
+	cmd.Flags().IntVar(&shown, "defense", 1, "`number` of the defense to explain and draw, in a Maybenot list")
 	return cmd
+}
+
+func writeCheck(out io.Writer, report *check.Report, diagramPath string) error {
+	if err := report.Write(out); err != nil {
+		return err
+	}
+	if report.Mistakes() > 0 {
+		return fmt.Errorf("mistakes found: %d", report.Mistakes())
+	}
+	if diagramPath == "" {
+		return nil
+	}
+	diagram, err := report.Diagram()
+	if err == nil {
+		err = os.WriteFile(diagramPath, diagram, 0o644)
+	}
+	if err != nil {
+		return fmt.Errorf("--dot: %w", err)
+	}
+	return nil
 }
 
 // openCheckInput returns no file if the input is itself the line.
@@ -80,7 +108,7 @@ func openCheckInput(input string, stdin io.Reader) (name string, file io.ReadClo
 		return "stdin", io.NopCloser(stdin), nil
 	}
 	info, err := os.Stat(input)
-	meantAsFile := !strings.ContainsAny(input, " =:") && (strings.ContainsAny(input, `./\`) || strings.Contains(input, "torrc"))
+	meantAsFile := !check.IsMaybenot(input) && !strings.ContainsAny(input, " =:") && (strings.ContainsAny(input, `./\`) || strings.Contains(input, "torrc"))
 	if (err != nil || info.IsDir()) && !meantAsFile {
 		return "", nil, nil
 	}
