@@ -48,6 +48,10 @@ func Models() []Step {
 			About: "Group patterns of visits into anonymity sets, and learn when to switch to their periods",
 		},
 		{
+			Defense: "surakav", Options: surakavOptions, NeedsPython: true,
+			About: "Train a generator of burst sequences, and keep a bank of its references",
+		},
+		{
 			Defense: "gapdis", Options: gapdisOptions, NeedsPython: true,
 			About: "Search for the places where a few dummies mislead an attacker most",
 		},
