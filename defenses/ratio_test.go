@@ -88,6 +88,7 @@ func TestAHostileClientDrawsBoundedPadding(t *testing.T) {
 	})
 	check(t, planOf(t, "chameleon"), hostile{scheduler.CellSize, time.Second, uploadAtTopSpeed})
 	check(t, planOf(t, "randomwt"), hostile{1, time.Millisecond, []byte{2}}) // hands the turn back at once
+	check(t, planOf(t, "surakav q-max=0"), hostile{1, 5 * time.Millisecond, []byte{30}})
 }
 
 // This client sends enough to pay for far more than a page's rate.

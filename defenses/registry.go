@@ -21,6 +21,7 @@ import (
 	"github.com/chameleon-pt/chameleon/defenses/randomwt"
 	"github.com/chameleon-pt/chameleon/defenses/regulator"
 	"github.com/chameleon-pt/chameleon/defenses/supersequence"
+	"github.com/chameleon-pt/chameleon/defenses/surakav"
 	"github.com/chameleon-pt/chameleon/defenses/tamaraw"
 	"github.com/chameleon-pt/chameleon/defenses/walkietalkie"
 	"github.com/chameleon-pt/chameleon/defenses/wtfpad"
@@ -34,6 +35,7 @@ func All() []defense.Definition {
 		front.Definition(),
 		regulator.Definition(),
 		palette.Definition(),
+		surakav.Definition(),
 		tamaraw.Definition(),
 		adaptivetamaraw.Definition(),
 		csbuflo.Definition(),

@@ -67,6 +67,7 @@ services:
   client-front: {<<: *client, command: [testbed, node, client, front, *delay, *jitter, *rate, *circuit]}
   client-regulator: {<<: *client, command: [testbed, node, client, regulator, *delay, *jitter, *rate, *circuit]}
   client-palette: {<<: *client, command: [testbed, node, client, palette, *delay, *jitter, *rate, *circuit]}
+  client-surakav: {<<: *client, command: [testbed, node, client, surakav, *delay, *jitter, *rate, *circuit]}
   client-tamaraw: {<<: *client, command: [testbed, node, client, tamaraw, *delay, *jitter, *rate, *circuit]}
   client-adaptivetamaraw: {<<: *client, command: [testbed, node, client, adaptivetamaraw, *delay, *jitter, *rate, *circuit]}
   client-csbuflo: {<<: *client, command: [testbed, node, client, csbuflo, *delay, *jitter, *rate, *circuit]}

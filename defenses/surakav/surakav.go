@@ -35,7 +35,7 @@ func Definition() defense.Definition {
 				"heavy": {"delta": "0.4"},
 				"light": {"delta": "0.6"},
 
-				defense.Modern: {"delta": "0.2"},
+				defense.Modern: {"delta": "0.1", "rho": "30", "q-max": "0.3", "scale-up": "1.6", "scale-down": "0.7", "quiet": "1"},
 			}, "Defaults for the options below: the paper's two sets, or ours for today's pages."),
 			options.Text("model", "a file from wflab fit surakav; on a bridge line, its hash",
 				"The references and the gaps between rounds. Without it the built-in model serves."),

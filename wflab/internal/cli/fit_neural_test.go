@@ -55,13 +55,18 @@ func TestCompareWithoutPyTorchNamesWhatItLeavesOut(t *testing.T) {
 	out := t.TempDir()
 	runLab(t, 0, "gapdis, alert, frugal", "compare", "--sites=2", "--train-visits=0-1", "--test-visits=2-2", "--trees=5", "--no-cache", "-o", out)
 	var needSite []string
+	builtinBank := false
 	for _, row := range readResults(t, out).Runs[0].Rows {
+		builtinBank = builtinBank || row.Label == "surakav"
 		if row.SiteAware {
 			needSite = append(needSite, row.Label)
 		}
 	}
 	if got := strings.Join(needSite, ", "); got != "walkietalkie model=fit, supersequence model=fit" {
 		t.Errorf("the rows that need the site are %q", got)
+	}
+	if !builtinBank {
+		t.Error("no row has Surakav's built-in bank")
 	}
 	runLab(t, 1, "PyTorch", "compare", "missing", "-d", "alert")
 }

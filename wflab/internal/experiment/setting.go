@@ -54,14 +54,14 @@ func (l *Lab) parseSettings(specs []string) (settings []setting, err error) {
 	return settings, nil
 }
 
-// everyDefense has models fitted, since they describe the sites at hand. A pool
-// does not, so the built-in one serves. A machine without PyTorch gets the
-// other rows, and the names of those that it lacks.
+// everyDefense has models fitted, since they describe the sites at hand. A pool,
+// Surakav's references and Maybenot's machines do not, so the built-in ones serve.
+// A machine without PyTorch gets the other rows, and the names of those that it lacks.
 func (l *Lab) everyDefense() (specs, lacking []string) {
 	for _, d := range l.Defenses {
 		switch {
 		case d.Name == "null":
-		case d.File == nil || d.File.Option == poolOption:
+		case d.File == nil || d.File.Option != "model" || d.Name == "surakav":
 			specs = append(specs, d.Name)
 		case errors.Is(l.Fitter.Check(d.Name, nil), neural.ErrNoPython):
 			lacking = append(lacking, d.Name)

@@ -11,7 +11,7 @@ from wfnets.training import seeded
 
 from .samples import SITES, JobCase, visit
 
-SETTINGS = surakav.Settings(100, 3, 16, 3e-3, 0.03, 8, 0.02, 30, 1000)
+SETTINGS = surakav.Settings(150, 2, 16, 5e-3, 0.06, 8, 0.02, 30, 1000)
 
 
 class Surakav(JobCase):
