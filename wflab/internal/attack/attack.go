@@ -6,6 +6,7 @@ import (
 	"context"
 	"io"
 
+	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 )
@@ -61,6 +62,16 @@ type Outcome struct {
 	Settings map[string]any
 	// Importance, if the attack has it, is each feature's share of its decisions.
 	Importance map[string]float64
+	// Curve is how a network learnt.
+	Curve []Epoch
+}
+
+// Epoch is one pass over the training visits.
+type Epoch struct {
+	Loss float64 `json:"loss"`
+	// These are for the training visits that were held out.
+	Validation     float64 `json:"validation"` // accuracy
+	ValidationLoss float64 `json:"validation_loss,omitempty"`
 }
 
 // Attack is one classifier.
@@ -69,4 +80,11 @@ type Attack interface {
 	// Version changes whenever results would, so that cached ones are not reused.
 	Version() string
 	Run(ctx context.Context, task Task) (Outcome, error)
+}
+
+// Configurable is an attack with options besides its budget.
+type Configurable interface {
+	Attack
+	Options() options.Schema
+	Configure(options.Values) Attack
 }

@@ -21,7 +21,7 @@ func addAttackFlags(cmd *cobra.Command) func() experiment.Plan {
 	for _, a := range experiment.Attacks() {
 		names = append(names, a.Name())
 	}
-	flags.StringSliceVarP(&p.Attacks, "attack", "a", names[:1], "`name` of an attack, which may add its own budget, as in \"rf width=0.5\": "+strings.Join(names, ", "))
+	flags.StringSliceVarP(&p.Attacks, "attack", "a", names[:1], "`name` of an attack, which may add its own budget, as in \"rf width=0.5\" or \"laserbeak attention=on\": "+strings.Join(names, ", "))
 	flags.Uint64Var(&p.Seed, "seed", p.Seed, "seed of all randomness")
 	flags.IntVar(&p.MinCells, "min-cells", p.MinCells, "leave out traces with fewer real cells, such as failed loads")
 	train, test := dataset.AllVisits(), dataset.AllVisits()
@@ -34,7 +34,7 @@ func addAttackFlags(cmd *cobra.Command) func() experiment.Plan {
 	flags.BoolVar(&p.Leakage, "leakage", false, "also estimate the leakage in bits, and the injectivity bound")
 	flags.BoolVar(&p.ShuffleLabels, "shuffle-labels", false, "train on shuffled labels, to check that the result falls to chance")
 	flags.IntVar(&p.Sites, "sites", 0, "budget: use only the first so many sites")
-	flags.IntVar(&p.Budget.Length, "length", 0, "budget: `cells` of input, or time slots for tamnet, rf and holmes (default: enough for the training traces)")
+	flags.IntVar(&p.Budget.Length, "length", 0, "budget: `cells` of input, or time slots for tamnet, rf, wfcat and holmes (default: enough for the training traces)")
 	flags.Float64Var(&p.Budget.Width, "width", 0, "budget: `factor` on a network's channels (default 1)")
 	flags.IntVar(&p.Budget.Epochs, "epochs", 0, "budget: epochs of a network (default: as published)")
 	flags.IntVar(&p.Budget.Trees, "trees", 0, "budget: trees of kfp (default 1000)")

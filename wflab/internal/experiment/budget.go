@@ -21,14 +21,22 @@ func withBudget(a attack.Attack, args options.Args) (attack.Attack, error) {
 	if len(args) == 0 {
 		return a, nil
 	}
-	v, err := options.Schema{
+	schema := options.Schema{
 		options.Int("length", 0, 0, maxLength, ""),
 		options.Float("width", 0, 0, maxWidth, ""),
 		options.Int("epochs", 0, 0, maxRounds, ""),
 		options.Int("trees", 0, 0, maxRounds, ""),
-	}.Resolve(args)
+	}
+	configurable, hasOptions := a.(attack.Configurable)
+	if hasOptions {
+		schema = append(schema, configurable.Options()...)
+	}
+	v, err := schema.Resolve(args)
 	if err != nil {
 		return nil, fmt.Errorf("--attack %s: %w", a.Name(), err)
+	}
+	if hasOptions {
+		a = configurable.Configure(v)
 	}
 	return budgeted{a, attack.Budget{Length: v.Int("length"), Width: v.Float("width"), Epochs: v.Int("epochs"), Trees: v.Int("trees")}, args}, nil
 }

@@ -61,7 +61,7 @@ func (r *run) scoreGroup(ctx context.Context, trials []trial) error {
 		a, s := answers[1+i], &t.row.Scores[t.slot]
 		var recalls []float64
 		s.Closed, recalls = scoring.ClosedWorld(a.Verdicts, labels, sites)
-		s.Exposed, s.Settings, s.Importance = r.mostExposed(recalls), a.Settings, a.Importance
+		s.Exposed, s.Settings, s.Importance, s.Curve = r.mostExposed(recalls), a.Settings, a.Importance, a.Curve
 		if r.plan.OpenWorld {
 			s.Open = new(scoring.OpenWorld(a.Verdicts, labels, sites))
 		}

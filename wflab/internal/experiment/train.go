@@ -18,6 +18,7 @@ type answer struct {
 	Verdicts   []scoring.Verdict  `json:"verdicts"`
 	Settings   map[string]any     `json:"settings"`
 	Importance map[string]float64 `json:"importance"`
+	Curve      []attack.Epoch     `json:"curve"`
 }
 
 // probe picks training visits on which to see whether an attack learnt at all.
@@ -64,7 +65,7 @@ func (r *run) answers(ctx context.Context, a attack.Attack, train batch, sets []
 			return err
 		}
 		for n, key := range missing {
-			fresh := answer{Settings: outcome.Settings, Importance: outcome.Importance}
+			fresh := answer{Settings: outcome.Settings, Importance: outcome.Importance, Curve: outcome.Curve}
 			for _, scores := range outcome.Scores[n] {
 				fresh.Verdicts = append(fresh.Verdicts, scoring.Decide(scores, len(r.split.sites)))
 			}

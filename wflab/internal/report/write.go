@@ -79,7 +79,7 @@ func encodeHTML(r results.Results) ([]byte, error) { return render(`{{template "
 func render(text string, data any) ([]byte, error) {
 	t := template.New("main").Funcs(template.FuncMap{
 		"setting": setting, "notes": notes, "tables": tables, "details": details,
-		"costFigure": costFigure, "rocFigure": rocFigure, "trafficFigure": trafficFigure,
+		"costFigure": costFigure, "rocFigure": rocFigure, "trafficFigure": trafficFigure, "learningFigure": learningFigure,
 		"isProse": func(cell string) bool { return len(cell) > 28 },
 		"times":   func(a, b int) int { return a * b },
 	})

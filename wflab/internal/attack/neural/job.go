@@ -31,6 +31,7 @@ type job struct {
 type result struct {
 	Version  int            `json:"version"`
 	Settings map[string]any `json:"settings"`
+	Curve    []attack.Epoch `json:"curve"`
 	Outputs  int            `json:"outputs"`
 
 	outputs [][]byte

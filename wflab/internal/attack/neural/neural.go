@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
@@ -14,11 +15,10 @@ import (
 
 // Attacks returns every network, the quickest first.
 func Attacks() []attack.Attack {
-	var all []attack.Attack
-	for _, name := range []string{"tamnet", "rf", "df", "tiktok", "varcnn", "netclr", "holmes"} {
-		all = append(all, network(name))
+	return []attack.Attack{
+		network("tamnet"), network("rf"), network("df"), network("tiktok"), network("dfmulti"), network("wfcat"),
+		laserbeak{network: "laserbeak"}, network("varcnn"), network("netclr"), network("holmes"),
 	}
-	return all
 }
 
 type network string
@@ -29,19 +29,25 @@ func (n network) Name() string { return string(n) }
 func (network) Version() string { return sourceDigest() }
 
 func (n network) Run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
-	outcome, err := n.run(ctx, task)
+	return n.runWith(ctx, task, nil)
+}
+
+// runWith passes the network params of its own.
+func (n network) runWith(ctx context.Context, task attack.Task, own map[string]any) (attack.Outcome, error) {
+	outcome, err := n.run(ctx, task, own)
 	if err != nil {
 		return attack.Outcome{}, fmt.Errorf("%s: %w", n, err)
 	}
 	return outcome, nil
 }
 
-func (n network) run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
+func (n network) run(ctx context.Context, task attack.Task, own map[string]any) (attack.Outcome, error) {
 	if err := errors.Join(checkTraining(task.Train, task.Classes), checkBudget(task.Budget)); err != nil {
 		return attack.Outcome{}, err
 	}
 	params := labelParams(task.Train, task.Classes, task.OpenWorld)
 	params["network"] = n
+	maps.Copy(params, own)
 	result, err := job{
 		Command: "classify",
 		Seed:    task.Seed,
@@ -57,7 +63,7 @@ func (n network) run(ctx context.Context, task attack.Task) (attack.Outcome, err
 	if len(result.outputs) != len(task.Tests) {
 		return attack.Outcome{}, fmt.Errorf("got scores for %d sets of %d", len(result.outputs), len(task.Tests))
 	}
-	outcome := attack.Outcome{Settings: result.Settings}
+	outcome := attack.Outcome{Settings: result.Settings, Curve: result.Curve}
 	for i, set := range task.Tests {
 		scores, err := decodeScores(result.outputs[i], set.Count, task.Classes)
 		if err != nil {

@@ -101,6 +101,10 @@ func TestLearnsAndResumesToTheSameScores(t *testing.T) {
 		t.Errorf("scores %v, settings %v", unbroken.Scores[1:], unbroken.Settings)
 	}
 
+	if c := unbroken.Curve; len(c) != 30 || c[29].Loss >= c[0].Loss || c[29].Validation != 1 {
+		t.Errorf("the learning curve is %v", c)
+	}
+
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	task.Log = &tripwire{phrase: "epoch 2/", cancel: cancel}

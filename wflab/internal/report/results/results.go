@@ -171,6 +171,7 @@ type Score struct {
 	Exposed       []SiteRecall       `json:"most_exposed_sites"`
 	Settings      map[string]any     `json:"settings,omitempty"`
 	Importance    map[string]float64 `json:"importance,omitempty"`
+	Curve         []attack.Epoch     `json:"learning_curve,omitempty"`
 }
 
 // SiteRecall is the share of a site's test visits that were recognized.

@@ -9,15 +9,20 @@ from torch import Tensor
 from .exchange import Job, Result, Trace
 from .features import tabulate
 from .nets.df import df, tiktok
+from .nets.dfmulti import dfmulti
 from .nets.holmes import holmes
+from .nets.laserbeak import laserbeak
 from .nets.netclr import netclr
 from .nets.rf import rf
 from .nets.tamnet import tamnet
 from .nets.varcnn import varcnn
+from .nets.wfcat import wfcat
 from .problem import accuracy, labelled_problem
 from .training import seeded
 
-NETWORKS = {network.__name__: network for network in (tamnet, rf, df, tiktok, varcnn, netclr, holmes)}
+NETWORKS = {
+    network.__name__: network for network in (tamnet, rf, df, tiktok, dfmulti, wfcat, laserbeak, varcnn, netclr, holmes)
+}
 
 ACCURACY_SAMPLE = 2000  # traces
 
@@ -46,4 +51,4 @@ def classify(job: Job) -> Result:
     if not np.array_equal(train, validation):
         settings["validation_accuracy"] = accuracy_on(validation)
     scores = [logits(test).softmax(1).numpy() if len(test) else np.zeros(0, np.float32) for test in tests]
-    return Result(settings, scores)
+    return Result(settings, scores, classifier.curve)

@@ -4,12 +4,12 @@ request.json  the version, command, seed, budget, the command's params, and the 
 input-N       "wftrace1", then for each trace a uint32 count and that many float32:
               seconds since the first cell, with the sign bit set for a cell that travels down
 output-N      "wfarray1", then an array whose shape and type the command fixes
-result.json   the version, the settings used, and the number of outputs; written last
+result.json   the version, the settings used, any learning curve, and the number of outputs; written last
 """
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +105,7 @@ class Job:
 class Result:
     settings: dict[str, Any]
     outputs: list[np.ndarray]
+    curve: list[dict[str, float]] = field(default_factory=list)
 
 
 def read_job(folder: Path, checkpoints: Path) -> Job:
@@ -119,5 +120,5 @@ def read_job(folder: Path, checkpoints: Path) -> Job:
 def write_result(folder: Path, result: Result) -> None:
     for i, array in enumerate(result.outputs):
         (folder / f"output-{i}").write_bytes(OUTPUT_MAGIC + array.astype(array.dtype.newbyteorder("<")).tobytes())
-    summary = {"version": VERSION, "settings": result.settings, "outputs": len(result.outputs)}
+    summary = {"version": VERSION, "settings": result.settings, "curve": result.curve, "outputs": len(result.outputs)}
     (folder / "result.json").write_text(json.dumps(summary, allow_nan=False))

@@ -17,9 +17,9 @@ PUBLISHED_SPAN = 80.0  # seconds
 COVERAGE = 99
 
 
-def input_cells(train: Traces, budget: Budget, least: int) -> int:
+def input_cells(train: Traces, budget: Budget, least: int, published: int = PUBLISHED_CELLS) -> int:
     covering = math.ceil(np.percentile(train.lengths, COVERAGE) / 100) * 100
-    return at_least(least, budget.length or max(PUBLISHED_CELLS, covering))
+    return at_least(least, budget.length or max(published, covering))
 
 
 def require_times(train: Traces) -> None:

@@ -3,6 +3,8 @@
 Every activation is batch x channels x height x length, channels last; a sequence has height 1.
 """
 
+from typing import cast
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -14,14 +16,21 @@ class Conv(nn.Conv2d):
 
     def forward(self, x: Tensor) -> Tensor:
         bias = None if self.bias is None else self.bias.to(x.dtype)
-        return F.conv2d(x, self.weight.to(x.dtype), bias, self.stride, self.padding, self.dilation)
+        return F.conv2d(x, self.weight.to(x.dtype), bias, self.stride, self.padding, self.dilation, self.groups)
 
 
 def conv1d(
-    inputs: int, outputs: int, size: int, stride: int = 1, dilation: int = 1, bias: bool = False, pad: bool = True
+    inputs: int,
+    outputs: int,
+    size: int,
+    stride: int = 1,
+    dilation: int = 1,
+    bias: bool = False,
+    pad: bool = True,
+    groups: int = 1,
 ) -> Conv:
     padding = dilation * (size // 2) if pad else 0
-    return Conv(inputs, outputs, (1, size), (1, stride), (0, padding), (1, dilation), bias=bias)
+    return Conv(inputs, outputs, (1, size), (1, stride), (0, padding), (1, dilation), groups, bias)
 
 
 def dense(inputs: int, outputs: int, bias: bool = True) -> Conv:
@@ -31,6 +40,11 @@ def dense(inputs: int, outputs: int, bias: bool = True) -> Conv:
 
 def normalized(conv: Conv) -> nn.Sequential:
     return nn.Sequential(conv, nn.BatchNorm2d(conv.out_channels), nn.ReLU(inplace=True))
+
+
+def smooth(layer: nn.Module) -> nn.Sequential:
+    """As normalized, with GELU. The layer must have out_channels."""
+    return nn.Sequential(layer, nn.BatchNorm2d(cast(int, layer.out_channels)), nn.GELU())
 
 
 def pool1d(size: int, stride: int = 0, padding: int = 0) -> nn.Module:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from torch.nn import functional as F
 from .device import Device, best_device
 from .exchange import Job, Traces
 from .features import Feature, tabulate
-from .training import Recipe, fit
+from .training import Figures, Recipe, fit
 
 VALIDATION_SHARE = 0.1
 INFERENCE_BATCH = 64
@@ -44,6 +45,7 @@ class Classifier:
     # Maps a table of features and the rows wanted to their logits.
     logits: Callable[[np.ndarray, np.ndarray], Tensor]
     settings: dict[str, Any]
+    curve: list[Figures]
 
 
 def split_by_visit(labels: np.ndarray, visits: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -84,8 +86,10 @@ def supervise(
         logits = model(device.batch(table[rows])).flatten(1).float()
         return F.cross_entropy(logits, device.tensor(problem.labels[rows]), label_smoothing=smoothing)
 
-    def validate() -> float:
-        return accuracy(problem.infer(model, table, problem.validation), problem.labels[problem.validation])
+    def validate() -> Figures:
+        logits, labels = problem.infer(model, table, problem.validation), problem.labels[problem.validation]
+        missed = F.cross_entropy(logits, torch.from_numpy(labels), label_smoothing=smoothing)
+        return {"validation": accuracy(logits, labels), "validation_loss": missed.item()}
 
-    used = fit(problem.job, stage, model, recipe, problem.train, loss, validate)
-    return Classifier(feature, lambda table, rows: problem.infer(model, table, rows), {**settings, **used})
+    trained = fit(problem.job, stage, model, recipe, problem.train, loss, validate)
+    return Classifier(feature, partial(problem.infer, model), {**settings, **trained.settings}, trained.curve)

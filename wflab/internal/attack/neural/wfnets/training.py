@@ -17,6 +17,8 @@ from .exchange import Budget, Job, RequestError
 
 # The loss on the examples of the given numbers.
 Loss = Callable[[np.ndarray, np.random.Generator], Tensor]
+# What an epoch achieved: its "loss", and any "validation" score and "validation_loss".
+Figures = dict[str, float]
 
 
 # A schedule maps the share of training done to a factor on the learning rate.
@@ -41,6 +43,8 @@ class Recipe:
     schedule: Callable[[float], float] = constant
     decay: float = 0.0
     least_batch: int = 16
+    clip: float = 0.0  # the longest gradient, or 0 for any
+    by_loss: bool = False  # the best epoch has the least validation loss, not the highest score
 
     def within(self, budget: Budget, examples: int) -> "Recipe":
         """Adapts a recipe that was published for some 85,000 traces and a GPU."""
@@ -49,6 +53,12 @@ class Recipe:
             # A short or narrow run does not converge at the published rate.
             return replace(recipe, epochs=budget.epochs or self.epochs, rate=max(self.rate, 4e-3), schedule=one_cycle)
         return recipe
+
+
+@dataclass(frozen=True)
+class Trained:
+    settings: dict[str, Any]
+    curve: list[Figures]  # by epoch
 
 
 def seeded(job: Job, stage: str, epoch: int = 0) -> np.random.Generator:
@@ -65,9 +75,9 @@ def fit(
     recipe: Recipe,
     examples: np.ndarray,
     loss: Loss,
-    validate: Optional[Callable[[], float]] = None,
-) -> dict[str, Any]:
-    """Trains the model, leaves it at its best epoch (without validate, its last), and returns the settings used."""
+    validate: Optional[Callable[[], Figures]] = None,
+) -> Trained:
+    """Trains the model, and leaves it at its best epoch (without validate, its last)."""
     recipe = recipe.within(job.budget, len(examples))
     optimizer = recipe.optimizer(model.parameters(), lr=recipe.rate, weight_decay=recipe.decay)
     path = job.checkpoints / f"{stage}.pt"
@@ -92,22 +102,26 @@ def fit(
             optimizer.zero_grad(set_to_none=True)
             value = loss(batch, rng)
             value.backward()
+            if recipe.clip:
+                nn.utils.clip_grad_norm_(model.parameters(), recipe.clip)
             optimizer.step()
             total += value.item()
-        if not math.isfinite(total):
-            raise RequestError(f"{stage} diverged in epoch {epoch}")
         model.eval()
-        score = validate() if validate else 0.0
+        figures = {"loss": total / steps, **(validate() if validate else {})}
+        if not all(map(math.isfinite, figures.values())):
+            raise RequestError(f"{stage} diverged in epoch {epoch}")
+        state.setdefault("curve", []).append(figures)
+        score = -figures["validation_loss"] if recipe.by_loss else figures.get("validation", 0.0)
         if score >= state.get("score", -math.inf):
             state.update(score=score, best_epoch=epoch, best=copy.deepcopy(model.state_dict()))
         state.update(epoch=epoch, model=model.state_dict(), optimizer=optimizer.state_dict())
         save_checkpoint(path, state)
-        validation = f", validation {score:.3f}" if validate else ""
+        validation = f", validation {figures['validation']:.3f}" if validate else ""
         print(f"{stage}: epoch {epoch}/{recipe.epochs}, loss {total / steps:.3f}{validation}")
 
     model.load_state_dict(state["best"])
     model.eval()
-    return {
+    settings = {
         "epochs": recipe.epochs,
         "best_epoch": state["best_epoch"],
         "batch": recipe.batch,
@@ -115,6 +129,7 @@ def fit(
         "schedule": recipe.schedule.__name__,
         "parameters": sum(p.numel() for p in model.parameters()),
     }
+    return Trained(settings, [{name: round(value, 4) for name, value in figures.items()} for figures in state["curve"]])
 
 
 def save_checkpoint(path: Path, state: dict[str, Any]) -> None:

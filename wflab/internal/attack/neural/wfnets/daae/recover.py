@@ -57,7 +57,8 @@ class Cleaner:
             logits = self.model(x, torch.cat([summaries[k::SUPPORTS] for k in range(SUPPORTS)], 3))
             return mask_loss(logits, keep.float().flatten(1), x[:, 0, 0].abs().float())
 
-        settings = fit(self.job, "recovery", self.model, RECIPE, np.arange(len(places)), loss, validate)
+        examples = np.arange(len(places))
+        settings = fit(self.job, "recovery", self.model, RECIPE, examples, loss, lambda: {"validation": validate()}).settings
         self.summaries.clear()
         return settings
 

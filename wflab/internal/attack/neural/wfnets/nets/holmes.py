@@ -12,7 +12,7 @@ from .. import features
 from ..exchange import Budget, Trace
 from ..layers import Conv, Dropout, Refold, Residual, TimeAverage, conv1d, normalized, pool1d
 from ..problem import Classifier, Problem
-from ..training import Recipe, fit, seeded
+from ..training import Figures, Recipe, fit, seeded
 from .attribution import telling_ranges
 from .contrast import contrastive_loss
 
@@ -98,12 +98,13 @@ def holmes(problem: Problem) -> Classifier:
     def loss(rows: np.ndarray, rng: np.random.Generator) -> Tensor:
         return contrastive_loss(model(device.batch(table[rows])), device.tensor(labels[rows]), TEMPERATURE)
 
-    def validate() -> float:
+    def validate() -> Figures:
         likeness = embed(table, validation) @ embed(table, gallery).T
         votes = torch.from_numpy(labels[gallery])[likeness.topk(min(NEIGHBOURS, len(gallery))).indices]
-        return float(np.mean(votes.mode().values.numpy() == labels[validation]))
+        return {"validation": float(np.mean(votes.mode().values.numpy() == labels[validation]))}
 
-    settings = {"length": slots, "seconds": span, **fit(job, "training", model, RECIPE, train, loss, validate)}
+    trained = fit(job, "training", model, RECIPE, train, loss, validate)
+    settings = {"length": slots, "seconds": span, **trained.settings}
     anchors = np.union1d(validation, gallery)
     centres, radii = spheres(embed(table, anchors), labels[anchors], problem.classes)
 
@@ -120,4 +121,4 @@ def holmes(problem: Problem) -> Classifier:
             apart[:, -1] = settings["threshold"]
         return -apart / TEMPERATURE
 
-    return Classifier(feature, logits, settings)
+    return Classifier(feature, logits, settings, trained.curve)

@@ -47,7 +47,7 @@ def pretrain(problem: Problem, body: nn.Module, size: int, feature: features.Fea
         views = np.stack([augment(table[row, 0, 0], up_sizes, rng) for row in twice])
         return contrastive_loss(model(device.batch(views[:, None, None])), device.tensor(twice), temperature=0.5)
 
-    return fit(problem.job, "pre-training", model, PRETRAINING, problem.train, loss)
+    return fit(problem.job, "pre-training", model, PRETRAINING, problem.train, loss).settings
 
 
 def netclr(problem: Problem) -> Classifier:
