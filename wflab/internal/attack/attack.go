@@ -29,6 +29,9 @@ type Training struct {
 	// Visits numbers the visit that each trace was made from. Copies of one
 	// visit must stay on the same side of a validation split.
 	Visits []int
+	// Fresh, if set, must be used: a network trains on a new copy at every use
+	// of a trace, and any other attack on Expanded.
+	Fresh Fresh
 }
 
 // Task is one training, and the sets that the trained attack then scores.
@@ -40,6 +43,9 @@ type Task struct {
 	Tests     []Traces
 	Seed      uint64
 	Budget    Budget
+	// Unlimited has a network train until validation stops improving. The
+	// budget's epochs are then a cap.
+	Unlimited bool
 	// WorkDir is the same whenever the task is, and may hold checkpoints.
 	WorkDir string
 	Log     io.Writer // for progress

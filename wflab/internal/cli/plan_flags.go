@@ -36,7 +36,7 @@ func addAttackFlags(cmd *cobra.Command) func() experiment.Plan {
 	flags.IntVar(&p.Sites, "sites", 0, "budget: use only the first so many sites")
 	flags.IntVar(&p.Budget.Length, "length", 0, "budget: `cells` of input, or time slots for tamnet, rf, wfcat and holmes (default: enough for the training traces)")
 	flags.Float64Var(&p.Budget.Width, "width", 0, "budget: `factor` on a network's channels (default 1)")
-	flags.IntVar(&p.Budget.Epochs, "epochs", 0, "budget: epochs of a network (default: as published)")
+	flags.IntVar(&p.Budget.Epochs, "epochs", 0, "budget: epochs of a network (default: as published); with fresh copies, a cap")
 	flags.IntVar(&p.Budget.Trees, "trees", 0, "budget: trees of kfp (default 1000)")
 	return func() experiment.Plan {
 		p.TrainVisits, p.TestVisits = chosenRange(train), chosenRange(test)
@@ -60,13 +60,15 @@ func addCompareFlags(cmd *cobra.Command) func() experiment.Plan {
 	addLoadFlags(cmd, &draws.Loads, &draws.Circuit)
 	specs := flags.StringArrayP("defense", "d", []string{experiment.AllDefenses}, "`spec` of a defense")
 	undefended := flags.Bool("train-undefended", false, "train the attacks on undefended traces")
-	copies := flags.IntSlice("copies", defaults.Copies, "train on `K` defended copies of each visit; a list tries each")
+	copies := copiesFlag{counts: defaults.Copies}
+	flags.Var(&copies, "copies", "train on `K` defended copies of each visit, or with \"fresh\" on a new one at every use until validation stops improving; a list tries each")
 	methods := flags.StringSlice("recover", nil, "also attack traces cleaned by this `method`: daae or fs-daae")
 	paired := flags.Float64("paired", defaults.Paired, "`share` of the training visits that --recover sees undefended too")
 	return func() experiment.Plan {
 		p := plan()
 		p.Loads, p.Circuit = draws.Loads, draws.Circuit
-		p.Defenses, p.TrainUndefended, p.Copies, p.Recover, p.Paired, p.Network = *specs, *undefended, *copies, *methods, *paired, network()
+		p.Copies, p.Fresh = copies.counts, copies.fresh
+		p.Defenses, p.TrainUndefended, p.Recover, p.Paired, p.Network = *specs, *undefended, *methods, *paired, network()
 		return p
 	}
 }

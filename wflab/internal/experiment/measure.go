@@ -22,6 +22,7 @@ func (r *run) measure(ctx context.Context, sources []source) error {
 		return err
 	}
 	defer store.Close()
+	r.noteFresh()
 	var (
 		subjects []*subject
 		trials   []trial
@@ -73,7 +74,7 @@ func (r *run) describe(ctx context.Context, sub *subject) (err error) {
 // trials returns a variant's trial for each attack. The control has one copy
 // and nothing to recover, so for those variants it repeats the plain trial.
 func (r *run) trials(ctx context.Context, store *traceStore, sub *subject, v results.Variant) (trials []trial, err error) {
-	whole, test := slices.Concat(sub.copies[:min(v.Copies, len(sub.copies))]...), sub.test
+	whole, test := slices.Concat(sub.copies[:min(max(v.Copies, 1), len(sub.copies))]...), sub.test
 	if r.plan.TrainUndefended {
 		whole = originals(r.split.train)
 	}
@@ -88,13 +89,17 @@ func (r *run) trials(ctx context.Context, store *traceStore, sub *subject, v res
 		}
 	}
 	for _, a := range r.attacks {
-		t := trial{row: &sub.row, slot: len(sub.row.Scores), attack: a, train: train, test: test}
+		t := trial{row: &sub.row, slot: len(sub.row.Scores), attack: a, training: training{train: train, unlimited: v.Fresh}, test: test}
+		percent := v.Loaded
 		if v.Loaded < 100 && a.Name() == earlyStageAttack {
-			t.train = whole
+			t.train, percent = whole, 100
+		}
+		if v.Fresh {
+			t.stream = sub.stream.cut(percent)
 		}
 		if isTranscript(a) && r.plan.TrainUndefended {
 			t.test = withoutDecisions(test)
-		} else if isTranscript(a) && v.Loaded == 100 && v.Recovery == "" {
+		} else if isTranscript(a) && v.Loaded == 100 && v.Recovery == "" && !v.Fresh {
 			t.train = slices.Concat(train, sub.transcripts)
 		}
 		sub.row.Scores = append(sub.row.Scores, results.Score{Attack: a.Name(), Variant: v})

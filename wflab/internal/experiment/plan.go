@@ -44,7 +44,7 @@ func (l *Lab) resolve(plan Plan) (attacks []attack.Attack, settings []setting, e
 	if err := checkProtocol(plan.Protocol); err != nil {
 		return nil, nil, err
 	}
-	if len(plan.Recorded) > 0 && (slices.Max(plan.Copies) > 1 || len(plan.Recover) > 0) {
+	if len(plan.Recorded) > 0 && (copiesAnew(plan.Protocol) || len(plan.Recover) > 0) {
 		return nil, nil, errors.New("--copies and --recover need simulated traces, not recorded ones")
 	}
 	var names []string
@@ -93,13 +93,15 @@ func checkProtocol(p results.Protocol) error {
 		return errors.New("--min-cells must be at least 1")
 	case train != nil && test != nil && (train.Holds(test.First) || test.Holds(train.First)):
 		return errors.New("--train-visits and --test-visits overlap")
-	case len(p.Copies) == 0 || !within(p.Copies, 1, 100):
-		return errors.New("--copies must lie between 1 and 100")
+	case len(p.Copies) == 0 && !p.Fresh || !within(p.Copies, 1, 100):
+		return errors.New("--copies must lie between 1 and 100, or be fresh")
+	case len(p.Copies) == 0 && len(p.Recover) > 0:
+		return errors.New("--recover cleans a fixed set of traces, so --copies needs a number, as in --copies 1,fresh")
 	case !within(p.Stages, 1, 100):
 		return errors.New("--stages are percentages, from 1 to 100")
 	case !(p.Paired > 0 && p.Paired <= 1):
 		return errors.New("--paired must be above 0 and at most 1")
-	case p.TrainUndefended && slices.Max(p.Copies) > 1:
+	case p.TrainUndefended && copiesAnew(p):
 		return errors.New("--copies are defended training traces, so they cannot go with --train-undefended")
 	case b.Length < 0 || b.Length > maxLength:
 		return fmt.Errorf("--length must lie between 0 and %d", maxLength)
@@ -118,6 +120,11 @@ func checkProtocol(p results.Protocol) error {
 	return cmp.Or(p.Network.Check(), checkDraws(p.Draws(), 1, p.Network))
 }
 
+// fixedCopies is how many of each training visit must be simulated and stored.
+func fixedCopies(p results.Protocol) int { return slices.Max(append([]int{1}, p.Copies...)) }
+
+func copiesAnew(p results.Protocol) bool { return p.Fresh || fixedCopies(p) > 1 }
+
 // variants starts with whole, unrecovered traces.
 func variants(p results.Protocol) (list []results.Variant) {
 	add := func(v results.Variant) {
@@ -128,8 +135,11 @@ func variants(p results.Protocol) (list []results.Variant) {
 	for _, copies := range p.Copies {
 		add(results.Variant{Copies: copies, Loaded: 100})
 	}
+	if p.Fresh {
+		add(results.Variant{Fresh: true, Loaded: 100})
+	}
 	for _, stage := range p.Stages {
-		add(results.Variant{Copies: p.Copies[0], Loaded: stage})
+		add(results.Variant{Copies: list[0].Copies, Fresh: list[0].Fresh, Loaded: stage})
 	}
 	for _, spec := range p.Recover {
 		add(results.Variant{Copies: p.Copies[0], Loaded: 100, Recovery: spec})

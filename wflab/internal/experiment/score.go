@@ -15,10 +15,11 @@ import (
 
 // trial is a score that is still to be measured: row.Scores[slot].
 type trial struct {
-	row         *results.Row
-	slot        int
-	attack      attack.Attack
-	train, test batch
+	row    *results.Row
+	slot   int
+	attack attack.Attack
+	training
+	test batch
 }
 
 // score trains once for all the trials that share an attack and a training set.
@@ -26,7 +27,7 @@ func (r *run) score(ctx context.Context, trials []trial) error {
 	var order []string
 	groups := map[string][]trial{}
 	for _, t := range trials {
-		key := t.attack.Name() + t.train.Digest()
+		key := t.attack.Name() + t.digest()
 		if groups[key] == nil {
 			order = append(order, key)
 		}
@@ -47,7 +48,7 @@ func (r *run) scoreGroup(ctx context.Context, trials []trial) error {
 	for _, t := range trials {
 		sets = append(sets, t.test)
 	}
-	answers, cached, err := r.answers(ctx, first.attack, first.train, sets)
+	answers, cached, err := r.answers(ctx, first.attack, first.training, sets)
 	if err != nil {
 		return fmt.Errorf("%s: %w", first, err)
 	}

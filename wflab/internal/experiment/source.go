@@ -24,6 +24,7 @@ type subject struct {
 	test   batch
 	// transcripts are further copies, which hold only the decisions.
 	transcripts batch
+	stream      stream
 }
 
 // source produces a subject, with its cost, and keeps its traces in store.
@@ -37,7 +38,7 @@ func (r *run) newSubject(row results.Row, all batch) *subject {
 	return &subject{row: row, copies: []batch{all[:n]}, test: all[n:]}
 }
 
-func (r *run) control(ctx context.Context, _ *traceStore) (*subject, error) {
+func (r *run) control(ctx context.Context, _ *traceStore) (_ *subject, err error) {
 	row := results.Row{Label: "undefended"}
 	if r.plan.AsGiven {
 		row.Label = "as given"
@@ -48,7 +49,9 @@ func (r *run) control(ctx context.Context, _ *traceStore) (*subject, error) {
 			return nil, err
 		}
 	}
-	return r.newSubject(row, originals(r.visits())), nil
+	sub := r.newSubject(row, originals(r.visits()))
+	sub.stream, err = r.controlStream()
+	return sub, err
 }
 
 func (r *run) simulated(s setting) source {
@@ -78,7 +81,7 @@ func (r *run) simulate(ctx context.Context, store *traceStore, s setting) (_ *su
 	if err != nil {
 		return nil, err
 	}
-	visits, copies := r.visits(), slices.Max(r.plan.Copies)
+	visits, copies := r.visits(), fixedCopies(r.plan.Protocol)
 	bar := progress.New(r.Log, "simulating "+s.label, len(visits)+(copies-1)*len(r.split.train))
 	defer bar.Done()
 	defend := func(v visit, suffix string, t trace.Trace) (trace.Trace, simulator.Stats, error) {
@@ -115,6 +118,7 @@ func (r *run) simulate(ctx context.Context, store *traceStore, s setting) (_ *su
 		return nil, err
 	}
 	sub := r.newSubject(row, all)
+	sub.stream = r.newStream(sim, row)
 	for n := 1; n < copies; n++ {
 		// No visit's name holds a NUL, so a copy shares its randomness with none.
 		another, err := store.Map(ctx, originals(r.split.train), func(i int, t trace.Trace) (trace.Trace, error) {

@@ -138,9 +138,14 @@ func (b batch) Digest() string {
 func (b batch) Observed() attack.Traces {
 	return attack.Traces{Count: len(b), Decisions: func(i int) []scheduler.Decision { return b[i].Decisions }, Load: func(i int) (trace.Trace, error) {
 		t, err := b[i].Load()
-		for j := len(t) - 1; j >= 0; j-- {
-			t[j] = trace.Cell{Time: t[j].Time - t[0].Time, Dir: t[j].Dir}
-		}
-		return t, err
+		return observe(t), err
 	}}
+}
+
+// observe overwrites a trace with what an observer has of it.
+func observe(t trace.Trace) trace.Trace {
+	for j := len(t) - 1; j >= 0; j-- {
+		t[j] = trace.Cell{Time: t[j].Time - t[0].Time, Dir: t[j].Dir}
+	}
+	return t
 }

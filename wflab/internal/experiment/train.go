@@ -13,6 +13,15 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
 )
 
+// training is what an attack learns from.
+type training struct {
+	train     batch
+	stream    stream // of further copies of train
+	unlimited bool
+}
+
+func (t training) digest() string { return cache.Key(t.train.Digest(), t.stream.key, t.unlimited) }
+
 // answer is what a trained attack said of one set, as the cache keeps it.
 type answer struct {
 	Verdicts   []scoring.Verdict  `json:"verdicts"`
@@ -32,17 +41,17 @@ func (r *run) probe(train batch) (traces batch, labels []int) {
 }
 
 // answers trains an attack, unless the cache has its answer for every set.
-func (r *run) answers(ctx context.Context, a attack.Attack, train batch, sets []batch) (answers []answer, cached bool, err error) {
+func (r *run) answers(ctx context.Context, a attack.Attack, t training, sets []batch) (answers []answer, cached bool, err error) {
 	task := attack.Task{Classes: len(r.split.sites), OpenWorld: r.plan.OpenWorld, Seed: r.plan.Seed, Budget: r.plan.Budget, Log: r.Log}
 	if task.OpenWorld {
 		task.Classes++
 	}
-	task.Train.Traces = train.Observed()
-	for i := range train {
+	task.Train.Traces, task.Train.Fresh, task.Unlimited = t.train.Observed(), t.stream.fresh, t.unlimited
+	for i := range t.train {
 		visit := i % len(r.labels)
 		task.Train.Labels, task.Train.Visits = append(task.Train.Labels, r.labels[visit]), append(task.Train.Visits, visit)
 	}
-	key := cache.Key("attack", a.Name(), a.Version(), task.Classes, task.OpenWorld, task.Seed, task.Budget, r.labels, train.Digest())
+	key := cache.Key("attack", a.Name(), a.Version(), task.Classes, task.OpenWorld, task.Seed, task.Budget, r.labels, t.digest())
 	keys, answers := make([]string, len(sets)), make([]answer, len(sets))
 	err = r.Cache.Work(ctx, key, func(workDir string) error {
 		var missing []string

@@ -22,7 +22,7 @@ func isTranscript(a attack.Attack) bool { return a.Name() == transcript.Name }
 // addTranscripts defends the training visits again, if the defense records its
 // decisions and they will be attacked. A page gets new draws each time.
 func (r *run) addTranscripts(ctx context.Context, sim *simulator.Simulator, sub *subject) error {
-	if !slices.ContainsFunc(r.attacks, isTranscript) || len(sub.copies[0][0].Decisions) == 0 {
+	if len(r.plan.Copies) == 0 || !slices.ContainsFunc(r.attacks, isTranscript) || len(sub.copies[0][0].Decisions) == 0 {
 		return nil
 	}
 	train := r.split.train

@@ -108,6 +108,7 @@ func csvLine(r results.Results, run results.Run, row results.Row, s results.Scor
 		l.number("two_tabs_megabytes_an_hour", b.TwoTabs.MegabytesAnHour)
 		l.number("polling_megabytes_an_hour", b.Polling.MegabytesAnHour)
 	})
+	l.text("fresh_copies", strconv.FormatBool(s.Fresh))
 	return l
 }
 

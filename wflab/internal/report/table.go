@@ -136,6 +136,9 @@ func notes(run results.Run) (list []string) {
 			if s.Failure == results.FailedTraining {
 				who += " on " + row.Label
 			}
+			if s.Settings["capped"] == true {
+				add(withVariant(s.Attack, s.Variant) + " reached its cap on epochs before validation had stopped improving, so longer training may do better.")
+			}
 			if s.Failure == results.AtChance {
 				add(fmt.Sprintf("%s %s %s. Run it on undefended traces before you credit a defense.", failureMark, who, s.Failure))
 			} else if s.Failure != "" {

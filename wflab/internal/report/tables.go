@@ -74,7 +74,7 @@ func accuracies(run results.Run) (t table) {
 
 // repeatsControl is true where the control has nothing to copy or recover.
 func repeatsControl(run results.Run, row results.Row, v results.Variant) bool {
-	return row.Defense == "" && row.DataHash == "" && (v.Recovery != "" || v.Copies != run.Rows[0].Scores[0].Copies)
+	return row.Defense == "" && row.DataHash == "" && !v.Fresh && (v.Recovery != "" || v.Copies != run.Rows[0].Scores[0].Copies)
 }
 
 // eachScore makes a row of every score for which cells returns some.

@@ -22,6 +22,8 @@ func (kfp) Name() string    { return "kfp" }
 func (kfp) Version() string { return "1" }
 
 func (kfp) Run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
+	fresh := task.Train.Fresh != nil
+	task.Train = task.Train.Expanded()
 	rows, err := featureRows(ctx, task.Train.Traces, task.Budget.Length)
 	if err != nil {
 		return attack.Outcome{}, err
@@ -34,6 +36,9 @@ func (kfp) Run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
 	outcome := attack.Outcome{Settings: map[string]any{"trees": trees}, Importance: map[string]float64{}}
 	for i, name := range featureNames() {
 		outcome.Importance[name] = importance[i]
+	}
+	if fresh {
+		outcome.Settings["copies"] = attack.ForestCopies
 	}
 	if task.Budget.Length > 0 {
 		outcome.Settings["length"] = task.Budget.Length

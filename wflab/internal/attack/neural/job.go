@@ -15,14 +15,17 @@ import (
 // job is one run of a command of wfnets. Its exported fields are request.json.
 // wfnets/exchange.py describes the files.
 type job struct {
-	Version int            `json:"version"`
-	Command string         `json:"command"`
-	Seed    uint64         `json:"seed"`
-	Budget  attack.Budget  `json:"budget"`
-	Params  map[string]any `json:"params"`
-	Inputs  int            `json:"inputs"`
+	Version   int            `json:"version"`
+	Command   string         `json:"command"`
+	Seed      uint64         `json:"seed"`
+	Budget    attack.Budget  `json:"budget"`
+	Params    map[string]any `json:"params"`
+	Inputs    int            `json:"inputs"`
+	Fresh     bool           `json:"fresh"`
+	Unlimited bool           `json:"unlimited"`
 
 	inputs  []attack.Traces
+	copies  copier // of input 0; optional
 	workDir string // keeps checkpoints between runs; optional
 	log     io.Writer
 }
@@ -66,7 +69,7 @@ func (j job) run(ctx context.Context) (result, error) {
 	if j.workDir != "" {
 		checkpoints = filepath.Join(filepath.Dir(dir), "checkpoints-"+digest)
 	}
-	if err := runPackage(ctx, python, dir, checkpoints, j.log); err != nil {
+	if err := j.runPackage(ctx, python, dir, checkpoints); err != nil {
 		return result{}, err
 	}
 	r, err := readResult(dir)
@@ -79,7 +82,7 @@ func (j job) run(ctx context.Context) (result, error) {
 
 // write puts the request and its inputs in dir, and digests them with the source.
 func (j job) write(ctx context.Context, dir string) (lengths [][]int, digest string, err error) {
-	j.Version, j.Inputs = exchangeVersion, len(j.inputs)
+	j.Version, j.Inputs, j.Fresh = exchangeVersion, len(j.inputs), j.copies != nil
 	request, err := json.Marshal(j)
 	if err != nil {
 		return nil, "", err

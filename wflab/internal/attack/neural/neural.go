@@ -49,13 +49,15 @@ func (n network) run(ctx context.Context, task attack.Task, own map[string]any) 
 	params["network"] = n
 	maps.Copy(params, own)
 	result, err := job{
-		Command: "classify",
-		Seed:    task.Seed,
-		Budget:  task.Budget,
-		Params:  params,
-		inputs:  append([]attack.Traces{task.Train.Traces}, task.Tests...),
-		workDir: task.WorkDir,
-		log:     task.Log,
+		Command:   "classify",
+		Seed:      task.Seed,
+		Budget:    task.Budget,
+		Params:    params,
+		inputs:    append([]attack.Traces{task.Train.Traces}, task.Tests...),
+		Unlimited: task.Unlimited,
+		copies:    newCopier(ctx, task.Train),
+		workDir:   task.WorkDir,
+		log:       task.Log,
 	}.run(ctx)
 	if err != nil {
 		return attack.Outcome{}, err

@@ -6,7 +6,6 @@ import (
 	"embed"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -90,7 +89,7 @@ func sourceDigest() string {
 }
 
 // runPackage unpacks wfnets into dir and runs it on the request there.
-func runPackage(ctx context.Context, python, dir, checkpoints string, log io.Writer) error {
+func (j job) runPackage(ctx context.Context, python, dir, checkpoints string) error {
 	if err := os.CopyFS(dir, source); err != nil {
 		return err
 	}
@@ -99,19 +98,31 @@ func runPackage(ctx context.Context, python, dir, checkpoints string, log io.Wri
 	if err := os.WriteFile(script, []byte("from wfnets.main import main\nmain()\n"), 0o600); err != nil {
 		return err
 	}
-	cmd := exec.CommandContext(ctx, python, "-u", "-B", script, dir, checkpoints)
+	running, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	cmd := exec.CommandContext(running, python, "-u", "-B", script, dir, checkpoints)
 	// Otherwise glibc unmaps every large tensor, and faults it in again each step.
-	cmd.Env = append([]string{"MALLOC_MMAP_THRESHOLD_=1073741824", "MALLOC_TRIM_THRESHOLD_=2147483647"}, os.Environ()...)
-	var stderr tail
-	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = log, &stderr, 2*time.Second
+	cmd.Env = []string{"MALLOC_MMAP_THRESHOLD_=1073741824", "MALLOC_TRIM_THRESHOLD_=2147483647"}
+	if j.Unlimited {
+		// PyTorch's sums depend on its number of threads, and so would the epoch
+		// at which training stops. The other cores simulate.
+		cmd.Env = append(cmd.Env, "OMP_NUM_THREADS=1")
+	}
+	cmd.Env = append(cmd.Env, os.Environ()...) // the user's settings win
 	// The child leaves when this pipe closes, so it cannot outlive a killed wflab.
-	if _, err := cmd.StdinPipe(); err != nil {
+	stdin, err := cmd.StdinPipe()
+	if err != nil {
 		return err
 	}
-	err := cmd.Run()
+	var stderr tail
+	cmd.Stdout = &childOutput{log: j.log, child: stdin, copies: j.copies, fail: fail}
+	cmd.Stderr, cmd.WaitDelay = &stderr, 2*time.Second
+	err = cmd.Run()
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
+	case running.Err() != nil:
+		return context.Cause(running)
 	case err != nil:
 		return fmt.Errorf("%s: %w\n%s", python, err, strings.TrimSpace(string(stderr)))
 	}

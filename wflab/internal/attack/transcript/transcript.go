@@ -27,6 +27,7 @@ func (transcript) Name() string    { return Name }
 func (transcript) Version() string { return "1" }
 
 func (transcript) Run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
+	task.Train = task.Train.Expanded()
 	rows, err := featureRows(ctx, task.Train.Traces)
 	if err != nil {
 		return attack.Outcome{}, err

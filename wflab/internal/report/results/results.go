@@ -47,8 +47,10 @@ type Protocol struct {
 	OpenWorld       bool   `json:"open_world"`
 	ShuffleLabels   bool   `json:"shuffle_labels"`
 	Leakage         bool   `json:"leakage"`
-	// Each of these adds a Variant. Stages and Recover use the first of Copies.
+	// Each of these adds a Variant. Stages and Recover use the first of Copies,
+	// and Stages use fresh ones if there are no others.
 	Copies  []int    `json:"copies"`
+	Fresh   bool     `json:"fresh_copies,omitempty"`
 	Stages  []int    `json:"stages,omitempty"`
 	Recover []string `json:"recover,omitempty"`
 	// Paired is the share of training visits that recovery sees undefended too.
@@ -133,7 +135,9 @@ type Delay struct {
 
 // Variant is what an attack was given.
 type Variant struct {
-	Copies   int    `json:"copies"` // of each training visit
+	Copies int `json:"copies"` // of each training visit; 0 if Fresh
+	// Fresh is a new copy at every use, until validation stops improving.
+	Fresh    bool   `json:"fresh_copies,omitempty"`
 	Loaded   int    `json:"loaded_percent"`
 	Recovery string `json:"recovery,omitempty"`
 }
@@ -143,6 +147,9 @@ func (v Variant) String() string {
 	var parts []string
 	if v.Copies > 1 {
 		parts = append(parts, fmt.Sprintf("K=%d", v.Copies))
+	}
+	if v.Fresh {
+		parts = append(parts, "fresh copies")
 	}
 	if v.Loaded < 100 {
 		parts = append(parts, fmt.Sprintf("%d%% loaded", v.Loaded))

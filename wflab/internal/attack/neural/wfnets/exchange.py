@@ -1,23 +1,31 @@
 """The files that wflab and this package exchange, all in one private folder. Numbers are little-endian.
 
-request.json  the version, command, seed, budget, the command's params, and the number of inputs
+request.json  the version, command, seed, budget, the command's params, the number of inputs,
+              whether there are fresh copies, and whether training is unlimited
 input-N       "wftrace1", then for each trace a uint32 count and that many float32:
               seconds since the first cell, with the sign bit set for a cell that travels down
 output-N      "wfarray1", then an array whose shape and type the command fixes
 result.json   the version, the settings used, any learning curve, and the number of outputs; written last
+
+Fresh copies of input 0 pass through no file. The line "wfcopies1 COPY TRACE TRACE..." on standard output asks for
+a numbered copy of each of those traces. They arrive on standard input, in order and in the form of an input's traces.
 """
 
+import contextlib
 import json
+import os
+import queue
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Optional
 
 import numpy as np
 
 VERSION = 1
 TRACES_MAGIC = b"wftrace1"
 OUTPUT_MAGIC = b"wfarray1"
+REQUEST_MAGIC = "wfcopies1"
 
 
 class RequestError(Exception):
@@ -44,6 +52,10 @@ class Trace:
         return self.head(int(np.searchsorted(self.times, share * self.duration, side="right")))
 
 
+def decode(cells: np.ndarray) -> Trace:
+    return Trace(np.abs(cells), 1 - 2 * np.signbit(cells).astype(np.int8))
+
+
 class Traces:
     """A file of traces, mapped rather than read."""
 
@@ -66,11 +78,40 @@ class Traces:
         return len(self._spans)
 
     def __getitem__(self, index: int) -> Trace:
-        cells = self._cells[self._spans[index]]
-        return Trace(np.abs(cells), 1 - 2 * np.signbit(cells).astype(np.int8))
+        return decode(self._cells[self._spans[index]])
 
     def __iter__(self) -> Iterator[Trace]:
         return (self[i] for i in range(len(self)))
+
+
+class Copies:
+    """Fresh copies, which wflab simulates on request. Only what was asked for can wait here."""
+
+    def __init__(self) -> None:
+        self.arrived: queue.SimpleQueue[Trace] = queue.SimpleQueue()
+
+    def ask(self, copy: int, traces: np.ndarray) -> None:
+        print(" ".join(map(str, [REQUEST_MAGIC, copy, *traces])), flush=True)
+
+    def take(self) -> Trace:
+        return self.arrived.get()
+
+    def receive(self, descriptor: int) -> None:
+        """Runs on a thread of its own, until wflab closes the pipe."""
+
+        def read(size: int) -> bytearray:
+            data = bytearray()
+            while len(data) < size:
+                more = os.read(descriptor, size - len(data))
+                if not more:
+                    raise EOFError
+                data += more
+            return data
+
+        with contextlib.suppress(EOFError):
+            while True:
+                count = int.from_bytes(read(4), "little")
+                self.arrived.put(decode(np.frombuffer(read(4 * count), "<f4")))
 
 
 @dataclass(frozen=True)
@@ -99,6 +140,8 @@ class Job:
     inputs: list[Traces]
     scratch: Path  # removed after the run
     checkpoints: Path  # kept if the run is interrupted
+    copies: Optional[Copies] = None  # of input 0
+    unlimited: bool = False  # train until validation stops improving; the budget's epochs are a cap
 
 
 @dataclass(frozen=True)
@@ -108,13 +151,15 @@ class Result:
     curve: list[dict[str, float]] = field(default_factory=list)
 
 
-def read_job(folder: Path, checkpoints: Path) -> Job:
+def read_job(folder: Path, checkpoints: Path, copies: Copies) -> Job:
     request = json.loads((folder / "request.json").read_bytes())
     if request.get("version") != VERSION:
         raise RequestError(f"request.json has version {request.get('version')}, not {VERSION}")
     budget = Budget(*(request["budget"].get(key, 0) for key in ("length", "width", "epochs")))
     inputs = [Traces(folder / f"input-{i}") for i in range(request["inputs"])]
-    return Job(request["command"], request["seed"], budget, request["params"], inputs, folder, checkpoints)
+    command, seed, params, unlimited = (request[key] for key in ("command", "seed", "params", "unlimited"))
+    fresh = copies if request["fresh"] else None
+    return Job(command, seed, budget, params, inputs, folder, checkpoints, fresh, unlimited)
 
 
 def write_result(folder: Path, result: Result) -> None:

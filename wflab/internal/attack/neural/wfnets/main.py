@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .classify import classify
 from .daae.recover import recover
-from .exchange import Job, RequestError, Result, read_job, write_result
+from .exchange import Copies, Job, RequestError, Result, read_job, write_result
 
 
 def fit(job: Job) -> Result:
@@ -20,18 +20,18 @@ def fit(job: Job) -> Result:
 COMMANDS = {"classify": classify, "recover": recover, "fit": fit}
 
 
-def leave_with_parent(folder: Path) -> None:
-    while os.read(0, 1):
-        pass
+def leave_with_parent(folder: Path, copies: Copies) -> None:
+    copies.receive(0)
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
 
 def main() -> None:
     folder, checkpoints = map(Path, sys.argv[1:])
-    threading.Thread(target=leave_with_parent, args=[folder], daemon=True).start()
+    copies = Copies()
+    threading.Thread(target=leave_with_parent, args=[folder, copies], daemon=True).start()
     try:
-        job = read_job(folder, checkpoints)
+        job = read_job(folder, checkpoints, copies)
         write_result(folder, COMMANDS[job.command](job))
     except RequestError as error:
         sys.exit(str(error))

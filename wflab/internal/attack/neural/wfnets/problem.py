@@ -11,8 +11,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from .device import Device, best_device
-from .exchange import Job, Traces
+from .exchange import Job, RequestError, Traces
 from .features import Feature, tabulate
+from .feed import Feed
 from .training import Figures, Recipe, fit
 
 VALIDATION_SHARE = 0.1
@@ -32,6 +33,9 @@ class Problem:
 
     def tabulate(self, feature: Feature) -> np.ndarray:
         return tabulate(self.traces, feature, self.job.scratch)
+
+    def feed(self, feature: Feature) -> Feed:
+        return Feed(self.job.copies, self.tabulate(feature), lambda trace, _: feature(trace))
 
     def infer(self, model: nn.Module, table: np.ndarray, rows: np.ndarray) -> Tensor:
         with torch.no_grad():
@@ -62,6 +66,8 @@ def labelled_problem(job: Job, rng: np.random.Generator) -> Problem:
     """Input 0 is the training set, and the job's params label it."""
     labels = np.array(job.params["labels"], np.int64)
     train, validation = split_by_visit(labels, np.array(job.params["visits"]), rng)
+    if job.unlimited and np.array_equal(train, validation):
+        raise RequestError("training until validation stops improving needs 4 training visits to a site")
     classes, open_world = job.params["classes"], job.params["open_world"]
     return Problem(job, best_device(), job.inputs[0], labels, classes, open_world, train, validation)
 
@@ -79,17 +85,17 @@ def supervise(
     stage: str = "training",
     smoothing: float = 0.0,
 ) -> Classifier:
-    device, table = problem.device, problem.tabulate(feature)
+    device, feed = problem.device, problem.feed(feature)
     device.place(model)
 
     def loss(rows: np.ndarray, rng: np.random.Generator) -> Tensor:
-        logits = model(device.batch(table[rows])).flatten(1).float()
+        logits = model(device.batch(feed.take(rows))).flatten(1).float()
         return F.cross_entropy(logits, device.tensor(problem.labels[rows]), label_smoothing=smoothing)
 
     def validate() -> Figures:
-        logits, labels = problem.infer(model, table, problem.validation), problem.labels[problem.validation]
+        logits, labels = problem.infer(model, feed.table, problem.validation), problem.labels[problem.validation]
         missed = F.cross_entropy(logits, torch.from_numpy(labels), label_smoothing=smoothing)
         return {"validation": accuracy(logits, labels), "validation_loss": missed.item()}
 
-    trained = fit(problem.job, stage, model, recipe, problem.train, loss, validate)
+    trained = fit(problem.job, stage, model, recipe, problem.train, loss, validate, feed)
     return Classifier(feature, partial(problem.infer, model), {**settings, **trained.settings}, trained.curve)

@@ -4,7 +4,7 @@ import copy
 import math
 import pickle
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Optional
@@ -13,7 +13,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from . import unlimited
 from .exchange import Budget, Job, RequestError
+from .feed import Feed
 
 # The loss on the examples of the given numbers.
 Loss = Callable[[np.ndarray, np.random.Generator], Tensor]
@@ -54,6 +56,9 @@ class Recipe:
             return replace(recipe, epochs=budget.epochs or self.epochs, rate=max(self.rate, 4e-3), schedule=one_cycle)
         return recipe
 
+    def score(self, figures: Figures) -> float:
+        return -figures["validation_loss"] if self.by_loss else figures.get("validation", 0.0)
+
 
 @dataclass(frozen=True)
 class Trained:
@@ -76,60 +81,91 @@ def fit(
     examples: np.ndarray,
     loss: Loss,
     validate: Optional[Callable[[], Figures]] = None,
+    feed: Optional[Feed] = None,
 ) -> Trained:
-    """Trains the model, and leaves it at its best epoch (without validate, its last)."""
-    recipe = recipe.within(job.budget, len(examples))
+    """Trains the model, and leaves it at its best epoch (without validate, its last).
+
+    If loss takes its batches from a feed, pass that too.
+    """
+    published, recipe = recipe, recipe.within(job.budget, len(examples))
+    open_ended = job.unlimited and validate is not None
+    if job.unlimited:
+        cap = job.budget.epochs or unlimited.MOST_EPOCHS
+        recipe = replace(recipe, epochs=cap if open_ended else min(cap, published.epochs))
     optimizer = recipe.optimizer(model.parameters(), lr=recipe.rate, weight_decay=recipe.decay)
     path = job.checkpoints / f"{stage}.pt"
     state = load_checkpoint(path)
     if state:
         model.load_state_dict(state["model"])
         optimizer.load_state_dict(state["optimizer"])
-        print(f"{stage}: resuming after epoch {state['epoch']}")
+        print(f"{stage}: resuming after epoch {len(state['curve'])}")
+    curve: list[Figures] = state.setdefault("curve", [])
+
+    def finished() -> bool:
+        return open_ended and unlimited.finished([recipe.score(figures) for figures in curve])
 
     steps = len(examples) // recipe.batch
-    norms = [layer for layer in model.modules() if isinstance(layer, nn.BatchNorm2d)]
-    for epoch in range(state.get("epoch", 0) + 1, recipe.epochs + 1):
+    while len(curve) < recipe.epochs and not finished():
+        epoch, times = len(curve) + 1, [len(curve) + step / steps for step in range(steps)]
+        if open_ended:
+            slowdown = unlimited.slowdown([figures["loss"] for figures in curve])
+            factors = [slowdown * unlimited.ramp(time, recipe.epochs) for time in times]
+        else:
+            factors = [recipe.schedule(time / recipe.epochs) for time in times]
         rng = seeded(job, stage, epoch)
-        model.train()
-        total = 0.0
-        for step, batch in enumerate(rng.permutation(examples)[: steps * recipe.batch].reshape(steps, -1)):
-            for group in optimizer.param_groups:
-                group["lr"] = recipe.rate * recipe.schedule((epoch - 1 + step / steps) / recipe.epochs)
-            for norm in norms:
-                # Forget earlier epochs: after few steps, their statistics would still spoil validation.
-                norm.momentum = max(0.1, 1 / (step + 1))
-            optimizer.zero_grad(set_to_none=True)
-            value = loss(batch, rng)
-            value.backward()
-            if recipe.clip:
-                nn.utils.clip_grad_norm_(model.parameters(), recipe.clip)
-            optimizer.step()
-            total += value.item()
-        model.eval()
-        figures = {"loss": total / steps, **(validate() if validate else {})}
+        batches = rng.permutation(examples)[: steps * recipe.batch].reshape(steps, -1)
+        if feed:
+            feed.announce(stage, epoch, batches)
+        figures = {"loss": train_epoch(model, optimizer, recipe, factors, (loss(batch, rng) for batch in batches))}
+        figures.update(validate() if validate else {})
         if not all(map(math.isfinite, figures.values())):
             raise RequestError(f"{stage} diverged in epoch {epoch}")
-        state.setdefault("curve", []).append(figures)
-        score = -figures["validation_loss"] if recipe.by_loss else figures.get("validation", 0.0)
-        if score >= state.get("score", -math.inf):
-            state.update(score=score, best_epoch=epoch, best=copy.deepcopy(model.state_dict()))
-        state.update(epoch=epoch, model=model.state_dict(), optimizer=optimizer.state_dict())
+        if all(recipe.score(figures) >= recipe.score(earlier) for earlier in curve):
+            state.update(best_epoch=epoch, best=copy.deepcopy(model.state_dict()))
+        curve.append(figures)
+        state.update(model=model.state_dict(), optimizer=optimizer.state_dict())
         save_checkpoint(path, state)
+        total = "" if recipe.epochs == unlimited.MOST_EPOCHS else f"/{recipe.epochs}"
         validation = f", validation {figures['validation']:.3f}" if validate else ""
-        print(f"{stage}: epoch {epoch}/{recipe.epochs}, loss {total / steps:.3f}{validation}")
+        print(f"{stage}: epoch {epoch}{total}, loss {figures['loss']:.3f}{validation}")
 
     model.load_state_dict(state["best"])
     model.eval()
     settings = {
-        "epochs": recipe.epochs,
+        "epochs": len(curve),
         "best_epoch": state["best_epoch"],
         "batch": recipe.batch,
         "learning_rate": recipe.rate,
         "schedule": recipe.schedule.__name__,
         "parameters": sum(p.numel() for p in model.parameters()),
     }
-    return Trained(settings, [{name: round(value, 4) for name, value in figures.items()} for figures in state["curve"]])
+    if open_ended:
+        settings.update(schedule="plateau", capped=not finished())
+    return Trained(settings, [{name: round(value, 4) for name, value in figures.items()} for figures in curve])
+
+
+def train_epoch(
+    model: nn.Module, optimizer: torch.optim.Optimizer, recipe: Recipe, factors: list[float], losses: Iterator[Tensor]
+) -> float:
+    """Takes a step for each factor on the learning rate, and returns the mean loss."""
+    norms = [layer for layer in model.modules() if isinstance(layer, nn.BatchNorm2d)]
+    model.train()
+    total = 0.0
+    for step, factor in enumerate(factors):
+        for group in optimizer.param_groups:
+            group["lr"] = recipe.rate * factor
+        for norm in norms:
+            # Forget earlier epochs: after few steps, their statistics would still spoil validation.
+            norm.momentum = max(0.1, 1 / (step + 1))
+        optimizer.zero_grad(set_to_none=True)
+        value = next(losses)
+        value.backward()
+        if recipe.clip:
+            nn.utils.clip_grad_norm_(model.parameters(), recipe.clip)
+        optimizer.step()
+        total += value.item()
+    model.eval()
+    return total / len(factors)
 
 
 def save_checkpoint(path: Path, state: dict[str, Any]) -> None:

@@ -10,6 +10,7 @@ from torch.nn import functional as F
 
 from .. import features
 from ..exchange import Budget, Trace
+from ..feed import Feed
 from ..layers import Conv, Dropout, Refold, Residual, TimeAverage, conv1d, normalized, pool1d
 from ..problem import Classifier, Problem
 from ..training import Figures, Recipe, fit, seeded
@@ -95,15 +96,22 @@ def holmes(problem: Problem) -> Classifier:
     def embed(source: np.ndarray, rows: np.ndarray) -> Tensor:
         return F.normalize(problem.infer(model, source, rows))
 
+    def fresh_view(trace: Trace, row: int) -> np.ndarray:
+        low, high = ranges[labels[row]]
+        # Torch's generator is seeded for each epoch, so a resumed training cuts alike.
+        return feature(trace.until(low + (high - low) * torch.rand(()).item()) if row % VIEWS else trace)
+
+    feed = Feed(job.copies, table, fresh_view, VIEWS)
+
     def loss(rows: np.ndarray, rng: np.random.Generator) -> Tensor:
-        return contrastive_loss(model(device.batch(table[rows])), device.tensor(labels[rows]), TEMPERATURE)
+        return contrastive_loss(model(device.batch(feed.take(rows))), device.tensor(labels[rows]), TEMPERATURE)
 
     def validate() -> Figures:
         likeness = embed(table, validation) @ embed(table, gallery).T
         votes = torch.from_numpy(labels[gallery])[likeness.topk(min(NEIGHBOURS, len(gallery))).indices]
         return {"validation": float(np.mean(votes.mode().values.numpy() == labels[validation]))}
 
-    trained = fit(job, "training", model, RECIPE, train, loss, validate)
+    trained = fit(job, "training", model, RECIPE, train, loss, validate, feed)
     settings = {"length": slots, "seconds": span, **trained.settings}
     anchors = np.union1d(validation, gallery)
     centres, radii = spheres(embed(table, anchors), labels[anchors], problem.classes)

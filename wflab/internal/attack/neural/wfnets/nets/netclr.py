@@ -34,20 +34,20 @@ def backbone(length: int, budget: Budget) -> tuple[nn.Module, int]:
 
 
 def pretrain(problem: Problem, body: nn.Module, size: int, feature: features.Feature) -> dict[str, Any]:
-    device, table = problem.device, problem.tabulate(feature)
+    device, feed = problem.device, problem.feed(feature)
     hidden = min(size, problem.job.budget.channels(5120))
     model = nn.Sequential(body, normalized(dense(size, hidden)), dense(hidden, 128))
     device.place(model)
     sample = np.random.default_rng(problem.job.seed).permutation(problem.train)[:1000]
-    bursts = np.concatenate([to_bursts(table[row, 0, 0]) for row in sample])
+    bursts = np.concatenate([to_bursts(feed.table[row, 0, 0]) for row in sample])
     up_sizes = np.append(bursts[bursts > 0], 1)
 
     def loss(rows: np.ndarray, rng: np.random.Generator) -> Tensor:
         twice = np.tile(rows, 2)
-        views = np.stack([augment(table[row, 0, 0], up_sizes, rng) for row in twice])
+        views = np.stack([augment(row[0, 0], up_sizes, rng) for row in np.tile(feed.take(rows), (2, 1, 1, 1))])
         return contrastive_loss(model(device.batch(views[:, None, None])), device.tensor(twice), temperature=0.5)
 
-    return fit(problem.job, "pre-training", model, PRETRAINING, problem.train, loss).settings
+    return fit(problem.job, "pre-training", model, PRETRAINING, problem.train, loss, feed=feed).settings
 
 
 def netclr(problem: Problem) -> Classifier:
