@@ -58,9 +58,9 @@ class Cleaner:
             return mask_loss(logits, keep.float().flatten(1), x[:, 0, 0].abs().float())
 
         examples = np.arange(len(places))
-        settings = fit(self.job, "recovery", self.model, RECIPE, examples, loss, lambda: {"validation": validate()}).settings
+        trained = fit(self.job, "recovery", self.model, RECIPE, examples, loss, lambda: {"validation": validate()})
         self.summaries.clear()
-        return settings
+        return trained.settings
 
     def summary(self, pair: int, count: int) -> Tensor:
         if pair not in self.summaries:
