@@ -21,9 +21,10 @@ func newDataCommand() *cobra.Command {
 	cmd.Long = `Describe, convert and generate datasets.
 
 DATA is a folder, a tar or zip archive, a WFlib .npz, or a single file. Files
-are named SITE-VISIT (or N, if unmonitored), or sit in a folder per site. They
-are pages, which a browser saved as HAR, or traces. Where traces are wanted,
-pages give their undefended loads.
+are named SITE-VISIT (or N, if unmonitored), or sit in a folder per site. The
+layouts of tor-browser-crawler, Tik-Tok and WFlib are known, and --names gives
+any other. The files are pages, which a browser saved as HAR, or traces. Where
+traces are wanted, pages give their undefended loads.
 
 A trace holds seconds<TAB>±1 rows, +1 outgoing. Signed sizes, directions alone,
 Maybenot and TRACE_LOG logs, pcap and pcapng are detected too.`

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
@@ -27,13 +28,32 @@ func addDataFlags(cmd *cobra.Command) *dataFlags {
 func addReaderFlags(cmd *cobra.Command) *dataFlags {
 	f := &dataFlags{}
 	flags := cmd.Flags()
-	flags.StringVar(&f.options.TimeUnit, "time-unit", "", "`unit` of times in DATA's text files: s, ms, us or ns (default: detect)")
+	flags.StringVar(&f.options.TimeUnit, "time-unit", "", "`unit` of times in DATA's text files or arrays: s, ms, us or ns (default: detect)")
 	flags.IntVar(&f.options.CellSize, "cell-size", 0, fmt.Sprintf("`bytes` to a cell where DATA has sizes (default %d)", dataset.DefaultCellSize))
 	flags.BoolVar(&f.options.PerPacket, "per-packet", false, "count each packet in DATA as one cell, whatever its size")
 	flags.Uint16Var(&f.options.Port, "capture-port", 0, "TCP `port` of the bridge or guard in captures (default: the busiest server)")
 	flags.StringVar(&f.options.Unmonitored, "unmonitored-label", "", "treat the traces in DATA with this `label` as unmonitored")
+	flags.StringVar(&f.options.Names, "names", "", "`pattern` of the paths in DATA, such as '{site}/run{visit}/*.pcap' (default: detect)")
+	flags.StringVar(&f.options.Duplicates, "duplicates", "", "`what` to do with copies of a trace: drop them, or keep them as separate visits (default: refuse to score across a split)")
 	cmd.MarkFlagsMutuallyExclusive("cell-size", "per-packet")
+	cmd.Args = cobra.MatchAll(cmd.Args, checkReaderFlags)
 	return f
+}
+
+// checkReaderFlags refuses those that would be ignored, whatever DATA holds.
+func checkReaderFlags(cmd *cobra.Command, args []string) (err error) {
+	readers := &cobra.Command{}
+	addReaderFlags(readers)
+	cmd.Flags().Visit(func(f *pflag.Flag) {
+		switch unset := readers.Flags().Lookup(f.Name); {
+		case unset == nil:
+		case len(args) == 0:
+			err = fmt.Errorf("--%s says how to read DATA, and none was given", f.Name)
+		case f.Value.String() == unset.DefValue && f.Value.Type() != "bool":
+			err = fmt.Errorf("--%s %q says nothing; give a value, or leave the flag out", f.Name, f.Value)
+		}
+	})
+	return err
 }
 
 func addLoadFlags(cmd *cobra.Command, loads *int, circuit *page.Circuit) {
@@ -41,12 +61,16 @@ func addLoadFlags(cmd *cobra.Command, loads *int, circuit *page.Circuit) {
 	cmd.Flags().Var(circuit, "circuit", "for pages: the whole round trip and the Mbit/s, such as 290ms,8 (default: drawn for each load)")
 }
 
-// read opens the pages or traces at path. The caller defers done, which prints
-// the repairs made while reading and closes the set.
+// read opens the pages or traces at path, and says how their names were split.
+// The caller defers done, which prints the repairs made while reading and
+// closes the set.
 func (f *dataFlags) read(cmd *cobra.Command, path string) (set *dataset.Set, done func(), err error) {
 	set, err = dataset.OpenContext(cmd.Context(), path, f.options)
 	if err != nil {
 		return nil, nil, err
+	}
+	for _, line := range set.Naming() {
+		cmd.PrintErrln("names:", line)
 	}
 	return set, func() {
 		for _, r := range set.Repairs() {

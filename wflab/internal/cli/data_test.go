@@ -20,7 +20,7 @@ func TestDataCommands(t *testing.T) {
 	}
 	check(0, "wrote 8 traces", "generate", "--sites=2", "--visits=3", "--unmonitored=2", "--scale=0.1", "-o", folder)
 	check(0, "wrote 8 traces", "convert", folder, "-o", npz)
-	if a, b := check(0, "2, with 3 to 3 visits", "info", folder), check(0, "sha256", "info", npz); a != b {
+	if a, b := check(0, "2, with 3 to 3 visits", "info", folder), check(0, "sha256", "info", npz); a[strings.Index(a, "traces  "):] != b[strings.Index(b, "traces  "):] {
 		t.Errorf("converting changed the data:\n%s\n%s", a, b)
 	}
 	check(0, `"sites": 1`, "info", npz, "--json", "--unmonitored-label=1")

@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -11,15 +12,8 @@ import (
 // item is a trace that has been found but not yet given its place in a set.
 type item struct {
 	names.Label
+	row  string // its place in an array, if it is from one
 	load loader
-}
-
-func label(items []item) {
-	labels := make([]*names.Label, len(items))
-	for i := range items {
-		labels[i] = &items[i].Label
-	}
-	names.Assign(labels)
 }
 
 func compareItems(a, b item) int { return names.Compare(a.Label, b.Label) }
@@ -27,6 +21,8 @@ func compareItems(a, b item) int { return names.Compare(a.Label, b.Label) }
 // arrange puts labelled items into the set in natural order.
 func (s *Set) arrange(items []item) error {
 	slices.SortFunc(items, compareItems)
+	// Whatever is written from the set then reads back with the same labels.
+	rename := slices.ContainsFunc(items, func(it item) bool { return it.Opaque })
 	seen := make(map[string]bool, len(items))
 	for len(items) > 0 {
 		n, numbered := 1, items[0].Visit >= 0
@@ -46,16 +42,60 @@ func (s *Set) arrange(items []item) error {
 			if !numbered && site != Unmonitored && it.Visit >= 0 && it.Visit != position {
 				s.repairs.record(it.Name, record.Tally{"renumbered visits of a site whose numbers repeat or are missing": 1})
 			}
-			if site == Unmonitored && len(s.Sites) > 0 && it.Visit < 0 {
+			if site == Unmonitored && len(s.Sites) > 0 && it.Visit < 0 && !names.InUnmonitoredFolder(it.Name) {
 				s.repairs.record(it.Name, record.Tally{"took files not named SITE-VISIT as unmonitored": 1})
+			}
+			if doubt := it.Doubt(); doubt != "" {
+				s.repairs.record(it.Name, record.Tally{doubt: 1})
 			}
 			if !numbered {
 				it.Visit = position
 			}
-			s.Entries = append(s.Entries, Entry{it.Name, site, it.Visit})
-			s.loaders = append(s.loaders, it.load)
+			e, source := Entry{it.Name, site, it.Visit}, cmp.Or(it.row, it.Name)
+			if rename {
+				e.Name = names.Join(it.Site, it.Visit)
+			}
+			s.naming.add(it.Label, source)
+			s.Entries, s.sources, s.loaders = append(s.Entries, e), append(s.sources, source), append(s.loaders, it.load)
 		}
 		items = items[n:]
 	}
 	return nil
+}
+
+// naming holds an example of each way in which names were split.
+type naming []namingExample
+
+type namingExample struct {
+	names.Label
+	source string // "" if it may not be shown
+	count  int
+}
+
+func (n *naming) add(l names.Label, source string) {
+	i := slices.IndexFunc(*n, func(e namingExample) bool { return e.Form == l.Form && (e.Site == "") == (l.Site == "") })
+	if i < 0 {
+		i, *n = len(*n), append(*n, namingExample{l, source, 0})
+	}
+	(*n)[i].count++
+}
+
+// Naming says how the sites and visits were told, in a line for each way, with
+// an example. Of pages it shows nothing but a site's name.
+func (s *Set) Naming() (lines []string) {
+	for _, e := range s.naming {
+		var example string
+		switch {
+		case e.source == "" && e.Site == "":
+			example = "they are unmonitored"
+		case e.source == "":
+			example = fmt.Sprintf("one site is %q", e.Site)
+		case e.Site == "":
+			example = fmt.Sprintf("%q is unmonitored", e.source)
+		default:
+			example = fmt.Sprintf("%q is visit %d of site %q", e.source, e.Visit, e.Site)
+		}
+		lines = append(lines, fmt.Sprintf("%s (%d), so %s", e.Form, e.count, example))
+	}
+	return lines
 }

@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"bufio"
 	"bytes"
 	"net"
 	"testing"
@@ -73,7 +74,7 @@ func FuzzCapture(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if capture.Detect(data) {
-			r, _ := capture.Parse(data, record.Options{})
+			r, _ := capture.Read(bufio.NewReader(bytes.NewReader(data)), record.Options{})
 			checkWellFormed(t, r.Cells)
 		}
 	})

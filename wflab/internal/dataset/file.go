@@ -2,7 +2,7 @@ package dataset
 
 import (
 	"bufio"
-	"bytes"
+	"errors"
 	"io"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/archive"
@@ -13,16 +13,21 @@ import (
 
 // readTrace reads one file of about size bytes, which may be compressed.
 func readTrace(file io.Reader, size int64, opts record.Options) (record.Trace, error) {
-	plain, err := archive.Decompress(bufio.NewReaderSize(file, 16))
+	plain, err := archive.Decompress(bufio.NewReader(file))
 	if err != nil {
 		return record.Trace{}, err
 	}
-	data := bytes.NewBuffer(make([]byte, 0, min(size, 1<<20)+bytes.MinRead))
-	if _, err := data.ReadFrom(archive.Limit(plain, min(record.MaxFileBytes, archive.Budget(size)), record.ErrFileTooLarge)); err != nil {
+	head, err := plain.Peek(capture.HeadBytes)
+	if err != nil && !errors.Is(err, io.EOF) {
 		return record.Trace{}, err
 	}
-	if capture.Detect(data.Bytes()) {
-		return capture.Parse(data.Bytes(), opts)
+	tooLarge, budget := record.ErrFileTooLarge, int64(record.MaxFileBytes)
+	if archive.Budget(size) < budget {
+		tooLarge, budget = archive.ErrBomb, archive.Budget(size)
 	}
-	return text.Parse(data.Bytes(), opts)
+	content := archive.Limit(plain, budget, tooLarge)
+	if capture.Detect(head) {
+		return capture.Read(bufio.NewReaderSize(content, 1<<16), opts)
+	}
+	return text.Read(content, size, opts)
 }

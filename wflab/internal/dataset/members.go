@@ -6,11 +6,14 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/archive"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/npz"
@@ -18,34 +21,40 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
-// member returns the name of an archive's member, or "" if it is a stray.
-func (f *finder) member(ctx context.Context, raw string, mode fs.FileMode) (string, error) {
+// member returns an archive's member as a file that cannot be opened yet. It
+// has no name if it is to be passed over. Target is what a link points to.
+func (f *finder) member(ctx context.Context, raw string, info fs.FileInfo, target string) (file, error) {
 	if err := f.meet(ctx); err != nil {
-		return "", err
+		return file{}, err
 	}
 	name := path.Clean(strings.ReplaceAll(raw, `\`, "/"))
-	if mode.IsDir() || strings.HasSuffix(raw, `\`) || path.Base(name) == marker {
-		return "", nil
+	if info.IsDir() || strings.HasSuffix(raw, `\`) || path.Base(name) == marker {
+		return file{}, nil
 	}
 	if err := archive.CheckName(name); err != nil {
-		return "", err
+		return file{}, err
 	}
-	if !mode.IsRegular() {
+	where := filepath.Clean(f.set.path) + "/" + name
+	switch why := archive.Explain([]byte(target)); {
+	case why != nil && worthALook(name):
+		return file{}, f.unreadable(name, where, why)
+	case target != "" || !info.Mode().IsRegular():
 		f.set.repairs.record(name, record.Tally{"skipped links and special files in the archive": 1})
-		return "", nil
-	}
-	if isStray(name) && !mayBeHAR(name) {
+	case !worthALook(name):
 		f.skip(name)
-		return "", nil
+	default:
+		return file{name: name, where: where, size: info.Size()}, nil
 	}
-	return name, nil
+	return file{}, nil
 }
 
 // stripCommonFolders names an archive's files as if it had been unpacked and
-// its inner folder opened.
+// its inner folder opened. A pattern may need that folder.
 func (f *finder) stripCommonFolders() {
-	stripCommonFolders(f.items, func(it *item) *string { return &it.Name })
-	stripCommonFolders(f.hars, func(h *harFile) *string { return &h.name })
+	if f.pattern == nil {
+		stripCommonFolders(f.items, func(it *item) *string { return &it.Name })
+		stripCommonFolders(f.hars, func(h *harFile) *string { return &h.name })
+	}
 }
 
 func stripCommonFolders[T any](files []T, name func(*T) *string) {
@@ -60,32 +69,50 @@ func stripCommonFolders[T any](files []T, name func(*T) *string) {
 	}
 }
 
-func (f *finder) openZip(ctx context.Context, file io.ReaderAt, size int64) error {
+func openZipFile(file io.ReaderAt, size int64) (*zip.Reader, error) {
 	zipped, err := zip.NewReader(file, size)
+	if errors.Is(err, zip.ErrFormat) {
+		err = fmt.Errorf("%w; it may be cut short, or one piece of several", err)
+	}
+	return zipped, err
+}
+
+func (f *finder) openZip(ctx context.Context, file io.ReaderAt, size int64) error {
+	zipped, err := openZipFile(file, size)
 	if err != nil {
 		return err
 	}
 	if len(zipped.File) > 0 && !slices.ContainsFunc(zipped.File, func(m *zip.File) bool { return path.Ext(m.Name) != ".npy" }) {
-		return f.addRows(func(r *npz.Reader) error { return r.ReadZip(ctx, zipped) })
+		return f.addRows("the labels in the .npz", func(r *npz.Reader) error { return r.ReadZip(ctx, zipped) })
+	}
+	if slices.ContainsFunc(zipped.File, func(m *zip.File) bool { return m.Name == "[Content_Types].xml" || m.Name == "META-INF/manifest.xml" }) {
+		return archive.ErrOffice
 	}
 	budget := archive.Budget(size)
 	for _, m := range zipped.File {
-		if m.Name == "[Content_Types].xml" {
-			return errors.New("is an office document; save each trace as CSV")
-		}
-		name, err := f.member(ctx, m.Name, m.Mode())
+		member, err := f.member(ctx, m.Name, m.FileInfo(), linkTarget(m))
 		if err != nil {
 			return err
 		}
-		if name == "" {
+		if member.name == "" {
+			continue
+		}
+		if why := archive.ExplainMember(m); why != nil && !isStray(member.name) {
+			return record.Locate(member.where, why)
+		} else if why != nil {
+			if err := f.unreadable(member.name, member.where, why); err != nil {
+				return err
+			}
 			continue
 		}
 		// The zip reader holds each member to its declared size.
-		length := m.FileInfo().Size()
-		if err := f.add(name, f.set.path+"/"+name, length, m.Open); err != nil {
+		member.open = m.Open
+		if kind, err := f.add(member); err != nil {
 			return err
+		} else if kind != strayKind {
+			budget -= member.size
 		}
-		if budget -= length; budget < 0 {
+		if budget < 0 {
 			return archive.ErrBomb
 		}
 	}
@@ -93,9 +120,22 @@ func (f *finder) openZip(ctx context.Context, file io.ReaderAt, size int64) erro
 	return nil
 }
 
+// linkTarget returns "" unless m is a link that can be read.
+func linkTarget(m *zip.File) string {
+	if m.Mode()&fs.ModeSymlink == 0 {
+		return ""
+	}
+	content, err := m.Open()
+	if err != nil {
+		return ""
+	}
+	defer func() { _ = content.Close() }()
+	return string(readHead(content))
+}
+
 // openTar copies the traces to a spool, as a tar cannot be read out of order.
 func (f *finder) openTar(ctx context.Context, r io.Reader, size int64) error {
-	var spool *archive.Spool // made for the first trace
+	newSpool := sync.OnceValues(f.set.newSpool) // for the first trace
 	budget := archive.Budget(size)
 	stream := archive.Limit(r, budget, archive.ErrBomb)
 	members := tar.NewReader(stream)
@@ -113,53 +153,41 @@ func (f *finder) openTar(ctx context.Context, r io.Reader, size int64) error {
 		if h.Typeflag == tar.TypeXGlobalHeader {
 			continue
 		}
-		mode := h.FileInfo().Mode()
-		if h.Typeflag == tar.TypeLink {
-			mode |= fs.ModeSymlink
-		}
-		name, err := f.member(ctx, h.Name, mode)
+		member, err := f.member(ctx, h.Name, h.FileInfo(), h.Linkname)
 		if err != nil {
 			return err
 		}
-		if name == "" {
+		if member.name == "" {
 			continue
 		}
-		where := f.set.path + "/" + name
 		content.Reset(members)
 		head, _ := content.Peek(har.HeadBytes) // a failure recurs
 		budget -= h.Size                       // also counts the holes of sparse files
-		switch isHAR := seemsHAR(name, head); {
-		case !isHAR && isStray(name):
-			f.skip(name)
-		case !isHAR && h.Size > record.MaxFileBytes:
-			err = record.Locate(where, record.ErrFileTooLarge)
-		case budget < 0:
-			err = archive.ErrBomb
-		case isHAR:
-			err = f.addStreamedHAR(ctx, name, where, h.Size, content)
-		default:
-			if spool == nil {
-				if spool, err = f.set.newSpool(); err != nil {
-					return err
-				}
-			}
-			err = f.spoolTrace(spool, name, where, h.Size, content)
-		}
-		if err != nil {
+		switch kind, err := f.judge(member, head); {
+		case err != nil:
 			return err
+		case kind == strayKind:
+		case budget < 0:
+			return archive.ErrBomb
+		case kind == harKind:
+			if err := f.addStreamedHAR(ctx, member, content); err != nil {
+				return err
+			}
+		default:
+			spool, err := newSpool()
+			if err != nil {
+				return err
+			}
+			start := spool.Size()
+			member.open = func() (io.ReadCloser, error) {
+				return io.NopCloser(io.NewSectionReader(spool, start, member.size)), nil
+			}
+			f.addAs(kind, member)
+			if _, err := io.Copy(spool, content); err != nil {
+				return err
+			}
 		}
 	}
-}
-
-func (f *finder) spoolTrace(spool *archive.Spool, name, where string, size int64, content io.Reader) error {
-	start := spool.Size()
-	err := f.addTrace(name, where, size, func() (io.ReadCloser, error) {
-		return io.NopCloser(io.NewSectionReader(spool, start, size)), nil
-	})
-	if err == nil {
-		_, err = io.Copy(spool, content)
-	}
-	return err
 }
 
 func (s *Set) newSpool() (*archive.Spool, error) {

@@ -78,25 +78,34 @@ func (s *Set) add(site, visit int, get func() trace.Trace) {
 // Keep returns the set with only some of its sites, and how many those are. It
 // has no unmonitored visits, and lasts as long as s is open.
 func (s *Set) Keep(wanted func(site int) bool) (*Set, int) {
-	kept := &Set{Timed: s.Timed, path: s.path}
-	if s.Pages != nil {
-		kept.Pages = new(page.Set)
-		for i, site := range s.Pages.Sites {
-			if wanted(i) {
-				kept.Pages.Sites = append(kept.Pages.Sites, site)
-			}
-		}
-		return kept, len(kept.Pages.Sites)
+	if s.Pages == nil {
+		kept := s.keepEntries(func(i int) bool { return s.Entries[i].Site != Unmonitored && wanted(s.Entries[i].Site) })
+		return kept, len(kept.Sites)
 	}
+	kept := &Set{Timed: s.Timed, path: s.path, Pages: new(page.Set)}
+	for i, site := range s.Pages.Sites {
+		if wanted(i) {
+			kept.Pages.Sites = append(kept.Pages.Sites, site)
+		}
+	}
+	return kept, len(kept.Pages.Sites)
+}
+
+// keepEntries returns the wanted entries as a set, with the sites that remain.
+func (s *Set) keepEntries(wanted func(i int) bool) *Set {
+	kept := &Set{Timed: s.Timed, path: s.path, mayHaveCopies: s.mayHaveCopies}
+	lastSite := Unmonitored
 	for i, e := range s.Entries {
-		if e.Site == Unmonitored || !wanted(e.Site) {
+		if !wanted(i) {
 			continue
 		}
-		if i == 0 || s.Entries[i-1].Site != e.Site {
-			kept.Sites = append(kept.Sites, s.Sites[e.Site])
+		if e.Site != Unmonitored {
+			if e.Site != lastSite {
+				kept.Sites, lastSite = append(kept.Sites, s.Sites[e.Site]), e.Site
+			}
+			e.Site = len(kept.Sites) - 1
 		}
-		e.Site = len(kept.Sites) - 1
-		kept.Entries, kept.loaders = append(kept.Entries, e), append(kept.loaders, s.loaders[i])
+		kept.Entries, kept.sources, kept.loaders = append(kept.Entries, e), append(kept.sources, s.Source(i)), append(kept.loaders, s.loaders[i])
 	}
-	return kept, len(kept.Sites)
+	return kept
 }

@@ -6,6 +6,7 @@ import (
 	"path"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/names"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
@@ -44,7 +45,10 @@ func (f *finder) arrangePages(files []namedHAR) error {
 			s.repairs.record(file.name, record.Tally{repairEmptyHAR: 1})
 		}
 	}
-	pages := labelPages(files)
+	pages, err := f.labelPages(files)
+	if err != nil {
+		return err
+	}
 	if len(pages) == 0 {
 		return fmt.Errorf("%s: holds no request that crossed the network; disable the browser's cache, load the page again and save it", s.path)
 	}
@@ -59,6 +63,7 @@ func (f *finder) arrangePages(files []namedHAR) error {
 	slices.SortStableFunc(pages, func(a, b placedPage) int { return compareItems(a.item, b.item) })
 	set := &page.Set{}
 	for i, p := range pages {
+		s.naming.add(p.Label, "")
 		if p.Site == "" {
 			set.Unmonitored = append(set.Unmonitored, p.page)
 			continue
@@ -78,37 +83,47 @@ var dated = regexp.MustCompile(`\d\d-\d\d-\d\d$`)
 
 // labelPages names pages as traces are named. Where a name says nothing, or
 // covers pages of several hosts, each page's host is its site.
-func labelPages(files []namedHAR) (pages []placedPage) {
+func (f *finder) labelPages(files []namedHAR) (pages []placedPage, err error) {
 	items := make([]item, len(files))
 	firstHost, mixed := map[string]string{}, map[string]bool{} // by folder
 	for i, file := range files {
 		dir := path.Dir(file.name)
-		stem, ext := splitExtension(file.name)
-		if ext != ".har" && ext != ".json" {
-			stem = path.Base(file.name)
+		if items[i].Name = file.name; f.pattern == nil {
+			items[i].Name = traceName(file.name)
 		}
-		if dated.MatchString(stem) {
-			stem += ".har"
-		}
-		items[i].Name = dir + "/" + stem
 		for _, r := range file.Recordings {
 			firstHost[dir] = cmp.Or(firstHost[dir], r.Site)
 			mixed[dir] = mixed[dir] || r.Site != firstHost[dir]
 		}
 	}
-	label(items)
+	if err := f.label(items); err != nil {
+		return nil, err
+	}
 	for i, file := range files {
 		it, dir := items[i], path.Dir(file.name)
 		byHost := it.Site != "" && slices.ContainsFunc(file.Recordings, func(r har.Recording) bool { return r.Site != file.Recordings[0].Site })
-		if it.Visit < 0 && !names.MeansUnmonitored(path.Base(dir)) {
+		if it.Visit < 0 && !names.InUnmonitoredFolder(file.name) {
 			byHost = it.Site == "" || mixed[dir]
 		}
 		for _, r := range file.Recordings {
-			if byHost {
-				it.Site = r.Site
+			if byHost && f.pattern == nil {
+				it.Site, it.Form = r.Site, "each page's host"
 			}
 			pages = append(pages, placedPage{it, r.Page})
 		}
 	}
-	return pages
+	return pages, nil
+}
+
+// traceName is the name that a HAR would have as a trace.
+func traceName(name string) string {
+	bare := name
+	if ext := names.Extension(name); ext == ".har" || ext == ".json" {
+		bare = names.Original(name)
+		bare = strings.TrimSuffix(bare, path.Ext(bare))
+	}
+	if dated.MatchString(bare) {
+		return bare + ".har"
+	}
+	return bare
 }

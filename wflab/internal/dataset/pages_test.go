@@ -35,18 +35,15 @@ func gzipped(t *testing.T, text string) string {
 
 // containers puts files, given as names and contents in turn, in each form.
 func containers(t *testing.T, files ...string) map[string]string {
-	dir := t.TempDir()
 	var b bytes.Buffer
 	w := tar.NewWriter(&b)
 	for file := range slices.Chunk(files, 2) {
-		path := filepath.Join(dir, file[0])
-		must(t, os.MkdirAll(filepath.Dir(path), 0o750), os.WriteFile(path, []byte(file[1]), 0o600))
 		must(t, w.WriteHeader(&tar.Header{Name: "top/" + file[0], Size: int64(len(file[1]))}))
 		_, err := io.WriteString(w, file[1])
 		must(t, err)
 	}
 	must(t, w.Close())
-	return map[string]string{"folder": dir, "zip": fileOf(t, zipOf(t, files...)), "tar": fileOf(t, []byte(gzipped(t, b.String())))}
+	return map[string]string{"folder": dirOf(t, files...), "zip": fileOf(t, zipOf(t, files...)), "tar": fileOf(t, []byte(gzipped(t, b.String())))}
 }
 
 func spellPages(s *Set) (text string) {

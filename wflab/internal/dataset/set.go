@@ -8,6 +8,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
+	"slices"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
@@ -36,8 +37,13 @@ type Set struct {
 
 	path    string
 	loaders []loader // one for each entry
-	repairs ledger
-	cleanup []func() error
+	sources []string // the same, or none if the entries' names serve
+	naming  naming
+	given   record.Flags
+	// mayHaveCopies is set for traces from files, unless the user vouched for them.
+	mayHaveCopies bool
+	repairs       ledger
+	cleanup       []func() error
 }
 
 type loader func() (record.Trace, error)
@@ -50,10 +56,22 @@ func (s *Set) Load(i int) (trace.Trace, error) {
 		return nil, err
 	}
 	if len(r.Cells) > 0 && r.Untimed == s.Timed {
-		return nil, fmt.Errorf("%s: %s: some traces have times and some have none; keep them in separate datasets", s.path, s.Entries[i].Name)
+		return nil, fmt.Errorf("%s: %s: some traces have times and some have none; keep them in separate datasets", s.path, s.Source(i))
 	}
-	s.repairs.record(s.Entries[i].Name, r.Repairs)
+	if idle := s.given &^ r.Obeyed; idle != 0 && len(r.Cells) > 0 {
+		flag, _ := idle.First()
+		r.Repairs.Add("read files on which "+flag+" has no bearing", 1)
+	}
+	s.repairs.record(s.Source(i), r.Repairs)
 	return r.Cells, nil
+}
+
+// Source returns the file, or the row of an array, that trace i is read from.
+func (s *Set) Source(i int) string {
+	if s.sources == nil {
+		return s.Entries[i].Name
+	}
+	return s.sources[i]
 }
 
 // Each calls fn for every trace, from workers goroutines (one for each core if
@@ -83,15 +101,7 @@ func (s *Set) hashEach(ctx context.Context, also func(int, trace.Trace)) (string
 	err := s.Each(ctx, 0, func(i int, t trace.Trace) error {
 		also(i, t)
 		e := s.Entries[i]
-		b := fmt.Appendf(make([]byte, 0, 64+9*len(t)), "%q %d\n", s.SiteName(e), e.Visit)
-		for _, c := range t {
-			kind := byte(c.Dir + 1)
-			if c.Dummy {
-				kind++
-			}
-			b = append(binary.BigEndian.AppendUint64(b, uint64(c.Time)), kind)
-		}
-		sums[i] = sha256.Sum256(b)
+		sums[i] = sumCells(fmt.Sprintf("%q %d\n", s.SiteName(e), e.Visit), t, true)
 		return nil
 	})
 	if err != nil {
@@ -102,6 +112,25 @@ func (s *Set) hashEach(ctx context.Context, also func(int, trace.Trace)) (string
 		h.Write(sum[:])
 	}
 	return hex.EncodeToString(h.Sum(nil)), nil
+}
+
+// sumCells hashes a label and cells, with or without their marks as dummies.
+func sumCells(label string, t trace.Trace, marked bool) [sha256.Size]byte {
+	const cellsAtOnce = 1024
+	h, b := sha256.New(), make([]byte, 0, 9*cellsAtOnce)
+	h.Write([]byte(label))
+	for cells := range slices.Chunk(t, cellsAtOnce) {
+		for _, c := range cells {
+			kind := byte(c.Dir + 1)
+			if c.Dummy && marked {
+				kind++
+			}
+			b = append(binary.BigEndian.AppendUint64(b, uint64(c.Time)), kind)
+		}
+		h.Write(b)
+		b = b[:0]
+	}
+	return [sha256.Size]byte(h.Sum(nil))
 }
 
 // SiteName returns the label of e, or "" if it is unmonitored.

@@ -24,6 +24,8 @@ type Summary struct {
 	Monitored   Group    `json:"monitored"`
 	Unmonitored Group    `json:"unmonitored"`
 	Repairs     []Repair `json:"repairs"`
+	// Duplicates are the groups of files that are copies of one visit.
+	Duplicates [][]string `json:"duplicates"`
 }
 
 // Group describes some of a set's traces.
@@ -45,7 +47,7 @@ type measure struct {
 
 // Summarize reads every trace once, calling progress with 1 after each.
 func (s *Set) Summarize(ctx context.Context, progress func(int)) (Summary, error) {
-	measures := make([]measure, len(s.Entries))
+	measures, prints := make([]measure, len(s.Entries)), make([]Fingerprint, len(s.Entries))
 	hash, err := s.hashEach(ctx, func(i int, t trace.Trace) {
 		measures[i] = measure{cells: len(t), outgoing: t.Count(trace.Up), seconds: t.Duration().Seconds()}
 		for _, c := range t {
@@ -53,6 +55,7 @@ func (s *Set) Summarize(ctx context.Context, progress func(int)) (Summary, error
 				measures[i].dummies++
 			}
 		}
+		prints[i] = s.FingerprintOf(t)
 		progress(1)
 	})
 	if err != nil {
@@ -68,6 +71,14 @@ func (s *Set) Summarize(ctx context.Context, progress func(int)) (Summary, error
 	sum := Summary{
 		Version: 1, Hash: hash, Timed: s.Timed, Sites: len(s.Sites), Repairs: append([]Repair{}, s.Repairs()...),
 		Monitored: newGroup(measures[:monitored]), Unmonitored: newGroup(measures[monitored:]),
+	}
+	sum.Duplicates = [][]string{}
+	for _, group := range s.Copies(prints) {
+		var files []string
+		for _, i := range group {
+			files = append(files, s.Source(i))
+		}
+		sum.Duplicates = append(sum.Duplicates, files)
 	}
 	if len(visits) > 0 {
 		sum.LeastVisits, sum.MostVisits = slices.Min(visits), slices.Max(visits)
@@ -107,6 +118,10 @@ func (s Summary) String() string {
 	}
 	if !s.Timed {
 		b.WriteString("times        none: directions only\n")
+	}
+	if len(s.Duplicates) > 0 {
+		copies := len(slices.Concat(s.Duplicates...)) - len(s.Duplicates)
+		fmt.Fprintf(&b, "duplicates   %d, such as %q, a copy of %q (see --duplicates)\n", copies, s.Duplicates[0][1], s.Duplicates[0][0])
 	}
 	fmt.Fprintf(&b, "sha256       %s\n", s.Hash)
 	for i, g := range []Group{s.Monitored, s.Unmonitored} {

@@ -1,6 +1,7 @@
 package experiment
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -146,8 +147,39 @@ func (s *split) check(set *dataset.Set, openWorld, attacked bool) (err error) {
 		err = errors.New("no visit is left to test on; see --test-visits and --min-cells")
 	case openWorld && (len(s.monitored(s.train)) == len(s.train) || len(s.monitored(s.test)) == len(s.test)):
 		err = errors.New("--open-world needs unmonitored traces, to train and to test on; see --unmonitored-label")
+	default:
+		err = s.checkCopies(set)
 	}
 	return err
+}
+
+// checkCopies refuses to test an attack on a trace that it was trained on.
+func (s *split) checkCopies(set *dataset.Set) error {
+	if !set.MayHaveCopies() {
+		return nil
+	}
+	prints, tested := make([]dataset.Fingerprint, len(set.Entries)), map[int]bool{}
+	for i, v := range slices.Concat(s.train, s.test) {
+		t, err := v.original.Load()
+		if err != nil {
+			return err
+		}
+		prints[v.index], tested[v.index] = set.FingerprintOf(t), i >= len(s.train)
+	}
+	leaks, example := 0, ""
+	for _, group := range set.Copies(prints) {
+		train := slices.IndexFunc(group, func(i int) bool { return !tested[i] })
+		test := slices.IndexFunc(group, func(i int) bool { return tested[i] })
+		if train >= 0 && test >= 0 {
+			leaks++
+			example = cmp.Or(example, fmt.Sprintf("the test visit %q is a duplicate of the training visit %q", set.Source(group[test]), set.Source(group[train])))
+		}
+	}
+	if leaks == 0 {
+		return nil
+	}
+	return fmt.Errorf("%s, which would flatter the attack (traces on both sides of the split: %d); "+
+		"give --duplicates drop, or --duplicates keep if a defense made separate visits equal", example, leaks)
 }
 
 // monitored returns the start of a side, before its unmonitored visits.

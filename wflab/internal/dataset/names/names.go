@@ -2,8 +2,9 @@
 package names
 
 import (
-	"cmp"
 	"path"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -13,14 +14,49 @@ type Label struct {
 	Name  string
 	Site  string // "" if unmonitored
 	Visit int    // -1 if the name has no number
+	// Form says how the name was split, such as "SITE-VISIT".
+	Form string
+	// Opaque says that the name would not give this label among other files.
+	Opaque bool
+}
+
+// Unpacked returns a name without the extension of a compressor.
+func Unpacked(name string) string {
+	switch ext := path.Ext(name); strings.ToLower(ext) {
+	case ".gz", ".xz", ".bz2":
+		return strings.TrimSuffix(name, ext)
+	}
+	return name
+}
+
+// Original returns the name of the file that this one is a spare copy of, if
+// its name says so, and else the name itself.
+func Original(name string) string {
+	name = Unpacked(name)
+	if ext := path.Ext(name); ext == ".original" || ext == ".orig" {
+		return strings.TrimSuffix(name, ext)
+	}
+	return name
+}
+
+// Extension returns the lower-case extension of what a file holds.
+func Extension(name string) string { return strings.ToLower(path.Ext(Original(name))) }
+
+// IsCapture reports whether a file has the extension of a capture.
+func IsCapture(name string) bool {
+	return slices.Contains([]string{".pcap", ".pcapng", ".cap"}, Extension(name))
+}
+
+// HasTraceExtension reports whether a file has an extension that traces have.
+func HasTraceExtension(name string) bool {
+	return IsCapture(name) || slices.Contains([]string{".cell", ".cells", ".txt", ".csv", ".tsv", ".log", ".dat", ".trace"}, Extension(name))
 }
 
 // stem is a file's name without its folder and trace extension.
 func stem(name string) string {
-	base := strings.TrimSuffix(path.Base(name), ".gz")
-	switch ext := path.Ext(base); strings.ToLower(ext) {
-	case ".cell", ".cells", ".txt", ".csv", ".tsv", ".log", ".dat", ".trace", ".pcap", ".pcapng", ".cap":
-		return strings.TrimSuffix(base, ext)
+	base := Original(path.Base(name))
+	if HasTraceExtension(base) {
+		return strings.TrimSuffix(base, path.Ext(base))
 	}
 	return base
 }
@@ -44,6 +80,14 @@ func Split(name string) (site string, visit int) {
 	return s[:i], visit
 }
 
+// Join undoes Split.
+func Join(site string, visit int) string {
+	if site == "" {
+		return strconv.Itoa(visit)
+	}
+	return site + "-" + strconv.Itoa(visit)
+}
+
 // MeansUnmonitored reports whether a label is a usual one for that class.
 func MeansUnmonitored(label string) bool {
 	switch strings.ToLower(label) {
@@ -53,82 +97,20 @@ func MeansUnmonitored(label string) bool {
 	return false
 }
 
-// groupsSites reports whether a folder's name says how its traces are used,
-// not which site they are from.
-func groupsSites(folder string) bool {
-	switch strings.ToLower(folder) {
-	case ".", "monitored", "mon", "foreground", "train", "valid", "validation", "test":
-		return true
-	}
-	return false
-}
+var (
+	unmonitoredFolder = regexp.MustCompile(`(?i)(^|[-_ ])(un|non)-?mon(itored)?($|[-_ ])`)
+	// Tik-Tok keeps its open world in undefended_ow. Others keep both classes under such a name.
+	openWorldFolder = regexp.MustCompile(`(?i)(^|[-_ ])(ow|open[-_ ]?world)($|[-_ ])`)
+)
 
-// Assign sets each item's site and visit from its name. A file's folder is its
-// site, unless the names in that folder tell several sites apart.
-func Assign(items []*Label) {
-	firstSite, mixed := map[string]string{}, map[string]bool{}
-	for i := range items {
-		it := items[i]
-		it.Site, it.Visit = Split(it.Name)
-		dir := path.Dir(it.Name)
-		if first := firstSite[dir]; first == "" {
-			firstSite[dir] = it.Site
-		} else if it.Site != "" && it.Site != first {
-			mixed[dir] = true
-		}
+// InUnmonitoredFolder reports whether a folder above a file says that it has no site.
+func InUnmonitoredFolder(name string) bool {
+	dir := path.Dir(name)
+	if dir == "." {
+		return false
 	}
-	for i := range items {
-		it := items[i]
-		dir := path.Dir(it.Name)
-		// Among several folders, "2024-05-01_1" is a visit, not a site.
-		byName := mixed[dir] && (len(firstSite) == 1 || it.Site == "" || number(it.Site) >= 0)
-		if folder := path.Base(dir); MeansUnmonitored(folder) || !groupsSites(folder) && !byName {
-			it.Site = folder
-		}
-		if MeansUnmonitored(it.Site) {
-			it.Site = ""
-		}
-	}
-}
-
-// Compare orders by site, then visit, with unmonitored traces last.
-func Compare(a, b Label) int {
-	switch {
-	case a.Site == b.Site && a.Visit != b.Visit:
-		return cmp.Compare(a.Visit, b.Visit)
-	case a.Site == b.Site:
-		return CompareNatural(a.Name, b.Name)
-	case a.Site == "" || b.Site == "":
-		return cmp.Compare(b.Site, a.Site)
-	}
-	return CompareNatural(a.Site, b.Site)
-}
-
-// CompareNatural orders strings with runs of digits taken as numbers.
-func CompareNatural(a, b string) int {
-	x, y := a, b
-	for x != "" && y != "" {
-		i, j := leadingDigits(x), leadingDigits(y)
-		if i == 0 || j == 0 {
-			if x[0] != y[0] {
-				return cmp.Compare(x[0], y[0])
-			}
-			x, y = x[1:], y[1:]
-			continue
-		}
-		m, n := strings.TrimLeft(x[:i], "0"), strings.TrimLeft(y[:j], "0")
-		if c := cmp.Or(cmp.Compare(len(m), len(n)), cmp.Compare(m, n)); c != 0 {
-			return c
-		}
-		x, y = x[i:], y[j:]
-	}
-	return cmp.Or(cmp.Compare(len(x), len(y)), cmp.Compare(a, b))
-}
-
-func leadingDigits(s string) int {
-	n := 0
-	for n < len(s) && '0' <= s[n] && s[n] <= '9' {
-		n++
-	}
-	return n
+	site, _ := Split(name)
+	return slices.ContainsFunc(strings.Split(dir, "/"), func(folder string) bool {
+		return MeansUnmonitored(folder) || !isHost(folder) && unmonitoredFolder.MatchString(folder)
+	}) || site == "" && openWorldFolder.MatchString(path.Base(dir))
 }

@@ -19,9 +19,9 @@ import (
 const Magic = "\x93NUMPY"
 
 var (
-	npyType  = regexp.MustCompile(`'descr':\s*'([<>|=])([a-zA-Z])(\d{0,4})'`)
+	npyType  = regexp.MustCompile(`'descr':\s*u?'([<>|=])([a-zA-Z])(\d{0,4})'`)
 	npyOrder = regexp.MustCompile(`'fortran_order':\s*True`)
-	npyShape = regexp.MustCompile(`'shape':\s*\(([\d, ]*)\)`)
+	npyShape = regexp.MustCompile(`'shape':\s*\(([\dLl, ]*)\)`) // Python 2 writes 3L
 )
 
 // array is the header of a NumPy array, seen as a table.
@@ -76,7 +76,7 @@ func readArrayHeader(r io.Reader) (array, error) {
 func (a *array) setShape(shape string) error {
 	a.rows, a.columns = 1, 1
 	for i, field := range strings.Fields(strings.ReplaceAll(shape, ",", " ")) {
-		switch n := number(field); {
+		switch n := number(strings.TrimRight(field, "Ll")); {
 		case n < 0 || i > 0 && n == 0 || i > 0 && n > 1 && a.columns > 1:
 			return fmt.Errorf("shape (%s): want one row for each trace", shape)
 		case i == 0:
@@ -85,8 +85,8 @@ func (a *array) setShape(shape string) error {
 			a.columns *= n
 		}
 	}
-	if a.rows > record.MaxTraces || a.columns > record.MaxCells || a.bytes() > record.MaxUnpacked {
-		return fmt.Errorf("shape (%s) is past the limit of %d traces, %d cells or %d GiB", shape, record.MaxTraces, record.MaxCells, record.MaxUnpacked>>30)
+	if a.rows > record.MaxTraces && a.columns > 1 || max(a.rows, a.columns) > record.MaxCells || a.bytes() > record.MaxUnpacked {
+		return fmt.Errorf("shape (%s) is past the limit of %d cells in one trace, %d traces or %d GiB", shape, record.MaxCells, record.MaxTraces, record.MaxUnpacked>>30)
 	}
 	return nil
 }

@@ -3,17 +3,11 @@ package npz
 
 import (
 	"archive/zip"
-	"bytes"
 	"context"
-	"errors"
 	"fmt"
-	"io"
-	"math"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/archive"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/names"
@@ -28,32 +22,41 @@ const (
 	npzVersion   = 1
 )
 
-// maxOpeningZeros is the most zeros at the start of a row that are taken for
-// cells at time 0. More are filler.
-const maxOpeningZeros = 16
-
 // Row is one trace of an array.
 type Row struct {
 	names.Label
-	Load func() (record.Trace, error)
+	Where string // its file and index
+	Load  func() (record.Trace, error)
 }
 
-// Reader gathers the rows of one file.
+// Reader gathers the rows of one file, or of several in turn.
 type Reader struct {
-	Where       string // the file, as errors call it
+	Where       string // the file that is read next, as errors call it
 	Options     record.Options
 	Unmonitored string         // a further label of that class
 	Spool       *archive.Spool // holds the rows until they are loaded
+	// Joined says that there are several files, whose stored names might clash.
+	Joined bool
 
-	Rows       []Row
-	Unlabelled string // the array's name, if it has no labels beside it
+	Rows    []Row
+	Repairs record.Tally
+
+	visits map[string]int // how many each site has so far
 }
 
 // ReadZip reads an .npz.
 func (f *Reader) ReadZip(ctx context.Context, zipped *zip.Reader) error {
+	var unread []string
+	for _, m := range zipped.File {
+		if err := archive.ExplainMember(m); err != nil {
+			return err
+		}
+		unread = append(unread, strings.TrimSuffix(m.Name, ".npy"))
+	}
 	find := func(names ...string) *zip.File {
 		for _, m := range zipped.File {
-			if slices.Contains(names, strings.TrimSuffix(m.Name, ".npy")) {
+			if name := strings.TrimSuffix(m.Name, ".npy"); slices.Contains(names, name) {
+				unread = slices.DeleteFunc(unread, func(other string) bool { return other == name })
 				return m
 			}
 		}
@@ -61,11 +64,11 @@ func (f *Reader) ReadZip(ctx context.Context, zipped *zip.Reader) error {
 	}
 	x := find("X", "x", "data")
 	if x == nil {
-		return errors.New("no array is named X; want X (traces) and y (labels)")
+		return fmt.Errorf("no array is named X, only %s; want X (traces) and y (labels)", record.List(unread))
 	}
 	labels := find("y", "Y", "labels")
 	if labels == nil {
-		f.Unlabelled = x.Name
+		f.Repairs.Add("took all rows as unmonitored in files with no array y", 1)
 	}
 	var stored *zip.File
 	if m := find(versionArray); m != nil {
@@ -73,6 +76,9 @@ func (f *Reader) ReadZip(ctx context.Context, zipped *zip.Reader) error {
 			return fmt.Errorf("%s is not %d; the file needs a newer wflab", versionArray, npzVersion)
 		}
 		labels, stored = find(sitesArray), find(namesArray)
+	}
+	if len(unread) > 0 {
+		f.Repairs.Add("ignored the arrays "+record.List(unread), 1)
 	}
 	sites, err := readLabels(labels)
 	if err != nil {
@@ -85,6 +91,9 @@ func (f *Reader) ReadZip(ctx context.Context, zipped *zip.Reader) error {
 	defer func() { _ = r.Close() }()
 	if err := f.ReadArray(ctx, r, sites); err != nil {
 		return fmt.Errorf("%s: %w", x.Name, err)
+	}
+	if f.Joined {
+		return nil
 	}
 	return f.restoreNames(stored)
 }
@@ -119,8 +128,8 @@ func readLabels(m *zip.File) ([]string, error) {
 	defer func() { _ = r.Close() }()
 	labels := []string{}
 	a, err := readArrayHeader(r)
-	if err == nil && a.bytes() > maxInMemory {
-		err = errors.New("past the limit of 1 GiB for labels")
+	if err == nil && (a.bytes() > maxInMemory || a.rows > record.MaxTraces) {
+		err = fmt.Errorf("past the limit of %d labels, or 1 GiB", record.MaxTraces)
 	}
 	if err == nil {
 		err = a.eachRow(r, func(i int, row []byte) error {
@@ -136,89 +145,4 @@ func readLabels(m *zip.File) ([]string, error) {
 		return nil, fmt.Errorf("%s: %w", m.Name, err)
 	}
 	return labels, nil
-}
-
-// ReadArray spools the rows of X without their filler. Sites may be nil.
-func (f *Reader) ReadArray(ctx context.Context, r io.Reader, sites []string) error {
-	a, err := readArrayHeader(r)
-	switch {
-	case err != nil:
-		return err
-	case a.kind != 'f' && a.kind != 'i':
-		return errors.New("want signed numbers, positive going out")
-	case a.columns == 1 && sites == nil: // a single trace
-		a.rows, a.columns = 1, max(1, a.rows)
-	case sites != nil && len(sites) != a.rows:
-		return fmt.Errorf("%d rows but %d labels", a.rows, len(sites))
-	}
-	spool := f.Spool
-	timed := false // final before any row is loaded
-	visits, opts := map[string]int{}, f.Options
-	return a.eachRow(r, func(i int, row []byte) error {
-		used := (len(bytes.TrimRight(row, "\x00")) + a.size - 1) / a.size
-		for j := 0; j < used && !timed && a.kind == 'f'; j++ {
-			_, fraction := math.Modf(a.number(row, j))
-			timed = math.Abs(fraction) > 0
-		}
-		var it Row
-		if sites != nil && !names.MeansUnmonitored(sites[i]) && sites[i] != f.Unmonitored {
-			it.Site = sites[i]
-		}
-		it.Visit = visits[it.Site]
-		visits[it.Site]++
-		if it.Name = strconv.Itoa(it.Visit); it.Site != "" {
-			it.Name = url.PathEscape(it.Site) + "-" + it.Name
-		} else if sites != nil && sites[i] == f.Unmonitored {
-			it.Site = sites[i] // for markUnmonitored to find
-		}
-		start, where := spool.Size(), f.Where
-		it.Load = func() (rec record.Trace, err error) {
-			row := make([]byte, used*a.size)
-			if _, err = spool.ReadAt(row, start); err == nil {
-				rec, err = parseRow(a, row, timed, opts)
-			}
-			return rec, record.Locate(fmt.Sprintf("%s X[%d]", where, i), err)
-		}
-		f.Rows = append(f.Rows, it)
-		_, err := spool.Write(row[:used*a.size])
-		return errors.Join(err, ctx.Err())
-	})
-}
-
-// parseRow reads signed times if timed, else directions or signed sizes.
-func parseRow(a array, row []byte, timed bool, opts record.Options) (record.Trace, error) {
-	r := record.Trace{Untimed: !timed}
-	n := len(row) / a.size
-	for n > 0 && a.number(row, n-1) == 0 {
-		n--
-	}
-	opening := 0
-	for opening < n && a.number(row, opening) == 0 {
-		opening++
-	}
-	packets := make([]record.Packet, 0, n)
-	var origin float64
-	for j := range n {
-		v := a.number(row, j)
-		if math.IsNaN(v) || math.Abs(v) > 4e9 {
-			return r, record.FaultAt(j+1, "%v is not a signed time in seconds, a direction or a size", v)
-		}
-		if v == 0 && (!timed || j >= opening || opening > maxOpeningZeros) {
-			r.Repairs.Add("dropped zeros before a row's last cell", 1)
-			continue
-		}
-		p := record.Packet{Value: int(v), Place: j + 1}
-		if timed {
-			if v == 0 {
-				r.Repairs.Add("took a row's opening zeros as cells at time 0, outgoing unless -0.0", 1)
-			}
-			if len(packets) == 0 {
-				origin = math.Floor(math.Abs(v))
-			}
-			p.Value, p.At = int(math.Copysign(1, v)), time.Duration(math.Round((math.Abs(v)-origin)*1e9))
-		}
-		packets = append(packets, p)
-	}
-	err := r.Fill(packets, record.Undecided, opts)
-	return r, err
 }

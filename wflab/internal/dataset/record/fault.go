@@ -46,3 +46,11 @@ func Locate(where string, err error) error {
 	}
 	return err
 }
+
+// At gives err a place, unless it has one.
+func At(place int, err error) error {
+	if _, placed := errors.AsType[*fault](err); placed || err == nil {
+		return err
+	}
+	return &fault{place: place, err: err}
+}

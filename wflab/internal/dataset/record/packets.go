@@ -1,26 +1,9 @@
 package record
 
 import (
-	"cmp"
-	"fmt"
-	"slices"
+	"encoding/binary"
 	"time"
-
-	"github.com/chameleon-pt/chameleon/common/trace"
 )
-
-const (
-	// DummyMark, with a sign, stands for a dummy cell.
-	DummyMark = 888
-	// maxDisorder is how far a time may step back and be taken for a race
-	// between loggers, not for the start of another trace.
-	maxDisorder = time.Second
-	// LongTrace is the length from which the unit of time is in doubt.
-	LongTrace = time.Hour
-)
-
-// ErrTooLong is the error for a trace past MaxDuration.
-var ErrTooLong = fmt.Errorf("the trace lasts longer than the limit of %v; if its times are not seconds, give --time-unit", MaxDuration)
 
 // Packet is one record of any format, on its way to becoming cells.
 type Packet struct {
@@ -30,115 +13,48 @@ type Packet struct {
 	Place int // for errors
 }
 
-// Meaning says what the values of packets are.
-type Meaning int
-
-// The meanings.
-const (
-	Undecided Meaning = iota
-	Directions
-	Sizes
-)
-
-// Magnitude drops the sign.
-func Magnitude(v int) int { return max(v, -v) }
-
-// decide tells directions from sizes, and refuses what could be either.
-func decide(packets []Packet, opts Options) (Meaning, error) {
-	ones, negatives, other := 0, 0, -1
-	for i, p := range packets {
-		if m := Magnitude(p.Value); m == 1 {
-			ones++
-		} else if m != DummyMark && other < 0 {
-			other = i
-		}
-		if p.Value < 0 {
-			negatives++
-		}
-	}
-	told := opts.CellSize > 0 || opts.PerPacket
-	switch {
-	case other < 0:
-		return Directions, nil
-	case !told && 10*ones >= len(packets):
-		p := packets[other]
-		return 0, FaultAt(p.Place, "%d is not a direction (±1, or ±888 for a dummy); if the values are sizes in bytes, give --cell-size", p.Value)
-	case !told && negatives == 0:
-		return 0, FaultAt(packets[other].Place, "no size is negative, so directions are unknown; incoming sizes need a minus sign (if all are outgoing, give --cell-size)")
-	}
-	return Sizes, nil
+// Packets is a list that takes about six bytes a packet, so that a file past
+// the limit is refused before it has cost much memory.
+type Packets struct {
+	data []byte // varints: the steps in At and Place, then Value<<1 | Dummy
+	n    int
+	last Packet
 }
 
-// Fill turns packets into r's cells, in order and with the first at time 0.
-func (r *Trace) Fill(packets []Packet, values Meaning, opts Options) (err error) {
-	if values == Undecided {
-		if values, err = decide(packets, opts); err != nil {
-			return err
-		}
+// Len returns the number of packets.
+func (l *Packets) Len() int { return l.n }
+
+// Add appends p, unless the list is as long as a trace may be.
+func (l *Packets) Add(p Packet) error {
+	if l.n == MaxCells {
+		return FaultAt(p.Place, "%w", ErrTooManyCells)
 	}
-	if err := r.order(packets); err != nil {
-		return err
+	value := int64(p.Value) << 1
+	if p.Dummy {
+		value |= 1
 	}
-	cellSize := cmp.Or(opts.CellSize, DefaultCellSize)
-	r.Cells = make(trace.Trace, 0, len(packets))
-	var origin time.Duration
-	resized := 0
-	for _, p := range packets {
-		if p.Value == 0 {
-			r.Repairs.Add("dropped packets of size 0", 1)
-			continue
-		}
-		if len(r.Cells) == 0 {
-			origin = p.At
-		}
-		c, count := trace.Cell{Time: p.At - origin, Dir: trace.Up, Dummy: p.Dummy}, 1
-		if p.Value < 0 {
-			c.Dir = trace.Down
-		}
-		if values == Directions {
-			c.Dummy = c.Dummy || Magnitude(p.Value) == DummyMark
-		} else if !opts.PerPacket {
-			count = max(1, (Magnitude(p.Value)+cellSize/2)/cellSize)
-			resized++
-		}
-		if c.Time > MaxDuration {
-			return FaultAt(p.Place, "%w", ErrTooLong)
-		}
-		if count > MaxCells-len(r.Cells) {
-			return FaultAt(p.Place, "%w", ErrTooManyCells)
-		}
-		for range count {
-			r.Cells = append(r.Cells, c)
-		}
-	}
-	if resized > 0 {
-		r.Repairs.Add(fmt.Sprintf("rounded packet sizes to cells of %d bytes", cellSize), resized)
-	}
-	if len(r.Cells) == 0 {
-		r.Repairs.Add("kept empty traces", 1)
-	} else if !r.Untimed && len(r.Cells) > 20 && r.Cells.Duration() == 0 {
-		r.Repairs.Add("kept traces whose cells all have the same time", 1)
-	}
+	l.data = binary.AppendVarint(l.data, int64(p.At-l.last.At))
+	l.data = binary.AppendVarint(l.data, int64(p.Place-l.last.Place))
+	l.data = binary.AppendVarint(l.data, value)
+	l.n, l.last = l.n+1, p
 	return nil
 }
 
-func (r *Trace) order(packets []Packet) error {
-	if len(packets) == 0 {
-		return nil
+// All yields the packets in the order they were added.
+func (l *Packets) All(yield func(Packet) bool) {
+	data := l.data
+	next := func() int64 {
+		v, n := binary.Varint(data)
+		data = data[n:]
+		return v
 	}
-	latest, late := packets[0].At, 0
-	for _, p := range packets {
-		if p.At < latest-maxDisorder {
-			return FaultAt(p.Place, "time runs backwards by %v; want one trace, sorted by time", latest-p.At)
+	var p Packet
+	for range l.n {
+		p.At += time.Duration(next())
+		p.Place += int(next())
+		value := next()
+		if p.Value, p.Dummy = int(value>>1), value&1 != 0; !yield(p) {
+			return
 		}
-		if p.At < latest {
-			late++
-		}
-		latest = max(latest, p.At)
 	}
-	if late > 0 {
-		r.Repairs.Add("sorted rows whose time ran backwards", late)
-		slices.SortStableFunc(packets, func(a, b Packet) int { return cmp.Compare(a.At, b.At) })
-	}
-	return nil
 }

@@ -1,8 +1,11 @@
 // Package record turns the records of any format into a trace. It holds what
-// the formats share: the limits, the options, and the form of faults and repairs.
+// the formats share: the limits, the options, the judgement of what is
+// plausible, and the form of faults and repairs.
 package record
 
 import (
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
@@ -20,34 +23,14 @@ const (
 // DefaultCellSize is the size of a Tor cell in bytes.
 const DefaultCellSize = 514
 
-// Options are those of a dataset that bear on one trace.
-type Options struct {
-	TimeUnit  string
-	CellSize  int
-	PerPacket bool
-	Port      uint16
-}
-
-// TimeUnit returns the unit that a lower-case word names, or 0.
-func TimeUnit(word string) time.Duration {
-	switch word {
-	case "s", "sec", "secs", "seconds":
-		return time.Second
-	case "ms", "msec", "millis", "milliseconds":
-		return time.Millisecond
-	case "us", "µs", "μs", "usec", "micros", "microseconds":
-		return time.Microsecond
-	case "ns", "nsec", "nanos", "nanoseconds":
-		return time.Nanosecond
-	}
-	return 0
-}
-
 // Trace is a trace as read, with what it took to read it.
 type Trace struct {
 	Cells   trace.Trace
 	Untimed bool
-	Repairs Tally
+	// Doubtful says that the unit of time was assumed, and gave no page load.
+	Doubtful bool
+	Obeyed   Flags // the options that had a bearing on it
+	Repairs  Tally
 }
 
 // Tally counts one file's repairs by their description.
@@ -62,4 +45,17 @@ func (t *Tally) Add(what string, n int) {
 		*t = Tally{}
 	}
 	(*t)[what] += n
+}
+
+// List quotes the first few of a user's names, for a repair or an error.
+func List(names []string) string {
+	const most = 6
+	var quoted []string
+	for _, name := range names[:min(len(names), most)] {
+		quoted = append(quoted, fmt.Sprintf("%.40q", name))
+	}
+	if len(names) > most {
+		quoted = append(quoted, "and more")
+	}
+	return strings.Join(quoted, ", ")
 }

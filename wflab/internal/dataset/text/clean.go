@@ -9,7 +9,7 @@ import (
 )
 
 // parseClean is the fast path for the usual file: rows of seconds<TAB>±1 or
-// ±888, in order. It declines all else, including whatever needs a remark.
+// ±888, in order. It declines all else, including whatever needs a repair.
 func parseClean(data []byte) (trace.Trace, bool) {
 	rows := bytes.Count(data, []byte{'\n'})
 	if rows == 0 || rows > record.MaxCells || len(data) < rows*len("0\t1\n") {
@@ -20,7 +20,7 @@ func parseClean(data []byte) (trace.Trace, bool) {
 	fractions := false
 	for len(data) > 0 {
 		s, n := scanStamp(data)
-		if n == 0 || n > 32 || s.whole >= int64(record.LongTrace/time.Second) || len(data) < n+3 || data[n] != '\t' {
+		if n == 0 || n > 32 || s.whole >= int64(record.MaxDuration/time.Second) || len(data) < n+3 || data[n] != '\t' {
 			return nil, false
 		}
 		now := time.Duration(s.whole)*time.Second + time.Duration(s.billionths)
@@ -46,14 +46,4 @@ func parseClean(data []byte) (trace.Trace, bool) {
 		cells = append(cells, c)
 	}
 	return cells, fractions && last > first
-}
-
-// Parse reads one trace from rows in any of the supported spellings.
-func Parse(data []byte, opts record.Options) (record.Trace, error) {
-	if opts.TimeUnit == "" {
-		if cells, ok := parseClean(data); ok {
-			return record.Trace{Cells: cells}, nil
-		}
-	}
-	return parseText(data, opts)
 }

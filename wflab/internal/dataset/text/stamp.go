@@ -1,9 +1,7 @@
 package text
 
 import (
-	"cmp"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -50,6 +48,9 @@ func scanStamp[T string | []byte](text T) (s stamp, n int) {
 
 // parseStamp reads a number with an optional sign, decimal comma or exponent.
 func parseStamp(text string) (stamp, bool) {
+	if s, n := scanStamp(text); n > 0 && n == len(text) {
+		return s, true
+	}
 	text = strings.Replace(text, ",", ".", 1)
 	if strings.ContainsAny(text, "eE") {
 		v, err := strconv.ParseFloat(text, 64)
@@ -76,52 +77,4 @@ func (s stamp) since(origin stamp, unit time.Duration) (time.Duration, bool) {
 		return 0, false
 	}
 	return time.Duration(whole)*unit + time.Duration(s.billionths-origin.billionths)/(time.Second/unit), true
-}
-
-// epochUnit returns the unit in which s is a Unix time between the years 2001
-// and 2096, or 0.
-func (s stamp) epochUnit() time.Duration {
-	for _, unit := range []time.Duration{time.Second, time.Millisecond, time.Microsecond, time.Nanosecond} {
-		if seconds := s.whole / int64(time.Second/unit); seconds >= 1e9 && seconds < 4e9 {
-			return unit
-		}
-	}
-	return 0
-}
-
-// setTimes gives each packet its time since the first row.
-func (t *table) setTimes(opts record.Options) error {
-	if len(t.stamps) == 0 {
-		t.Untimed = len(t.packets) > 0
-		return nil
-	}
-	origin := t.stamps[0]
-	whole := !slices.ContainsFunc(t.stamps, func(s stamp) bool { return s.pointed })
-	unit := cmp.Or(record.TimeUnit(opts.TimeUnit), t.layout.unit)
-	maybenot := t.words && !t.named && !slices.ContainsFunc(t.stamps, func(s stamp) bool { return s.billionths != 0 })
-	if unit == 0 && maybenot {
-		unit = time.Nanosecond
-	}
-	unit = cmp.Or(unit, origin.epochUnit())
-	assumed := unit == 0
-	unit = cmp.Or(unit, time.Second)
-
-	var span time.Duration
-	for i, s := range t.stamps {
-		p := &t.packets[i]
-		var ok bool
-		if p.At, ok = s.since(origin, unit); !ok {
-			return record.FaultAt(p.Place, "%w", record.ErrTooLong)
-		}
-		if span = max(span, p.At); assumed && whole && span > 10*time.Minute {
-			return record.FaultAt(p.Place, "times are whole numbers too large to be seconds of a page load; give --time-unit")
-		}
-	}
-	switch {
-	case assumed && (whole && span > 0 || span >= record.LongTrace):
-		t.Repairs.Add("took times as seconds in files that leave the unit in doubt (see --time-unit)", 1)
-	case maybenot && opts.TimeUnit == "" && span > 0 && span < time.Millisecond:
-		t.Repairs.Add("took times as nanoseconds in files that leave the unit in doubt (see --time-unit)", 1)
-	}
-	return nil
 }
