@@ -151,8 +151,14 @@ func (a *archive) entry() error {
 func (a *archive) decode(v any, what string) error {
 	line := a.line
 	text, err := a.sift()
-	if err == nil && json.Unmarshal(text, v) != nil {
+	if err != nil {
+		return err
+	}
+	switch err := json.Unmarshal(text, v); {
+	case errors.Is(err, errNotANumber):
+		return &flaw{line, what + " has a damaged field: a time, size or status that is not a number"}
+	case err != nil:
 		return &flaw{line, what + " has a damaged field, or one of the wrong type"}
 	}
-	return err
+	return nil
 }

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
@@ -178,8 +179,10 @@ func TestSpellingsReadAlike(t *testing.T) {
 	text := chromium(t)
 	want := mustRead(t, text)
 	little, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
+	wide, _ := utf32.UTF32(utf32.LittleEndian, utf32.UseBOM).NewEncoder().String(text)
 	big, _ := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(text)
 	for name, other := range map[string]string{
+		"UTF-16LE, no mark": little[2:], "UTF-16BE, no mark": big[2:], "UTF-32": wide,
 		"a mark": "\ufeff" + text, "UTF-16LE": little, "UTF-16BE": big,
 		"CRLF":            strings.ReplaceAll(text, "\n", "\r\n"),
 		"escaped slashes": strings.ReplaceAll(text, "/", `\/`),

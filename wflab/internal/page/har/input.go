@@ -1,12 +1,14 @@
 package har
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"io"
 	"regexp"
 
 	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
 )
 
@@ -25,9 +27,22 @@ func Detect(head []byte) bool {
 	return opening.Match(text)
 }
 
-// decodeText drops a byte-order mark and turns UTF-16 into UTF-8.
+// decodeText drops a byte-order mark, and turns UTF-16 and UTF-32 into UTF-8.
+// JSON opens with ASCII, so its zeros show them even without a mark.
 func decodeText(r io.Reader) io.Reader {
-	return transform.NewReader(r, unicode.BOMOverride(transform.Nop))
+	in := bufio.NewReaderSize(r, 16)
+	head, _ := in.Peek(4) // a failure recurs, or shows as a file that ends too soon
+	switch text := string(head) + "...."; {
+	case text[:2] == "\x00\x00":
+		return utf32.UTF32(utf32.BigEndian, utf32.UseBOM).NewDecoder().Reader(in)
+	case text[2:4] == "\x00\x00":
+		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM).NewDecoder().Reader(in)
+	case text[0] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder().Reader(in)
+	case text[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder().Reader(in)
+	}
+	return transform.NewReader(in, unicode.BOMOverride(transform.Nop))
 }
 
 // boundedReader fails past left bytes, or when ctx ends.
