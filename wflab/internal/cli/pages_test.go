@@ -19,7 +19,7 @@ func TestEveryCommandWorksFromPages(t *testing.T) {
 	traces := filepath.Join(out, "traces")
 	runLab(t, 0, "9 recordings of 3 sites, and 12 unmonitored", "data", "info", pages, "--loads=2")
 	report := runLab(t, 0, "loads                8,", "simulate", pages, "-d=front", "--sites=2", "--loads=4", "--circuit=100ms,8", "-o", traces)
-	if !strings.HasPrefix(report, "load time ") || !strings.Contains(report, "time overhead        0.0%") || !strings.Contains(report, "MB an hour") {
+	if !strings.Contains(report, "unmonitored\nload time ") || !strings.Contains(report, "time overhead        0.0%") || !strings.Contains(report, "MB an hour") {
 		t.Errorf("front delays nothing, and a report leads with the load time:\n%s", report)
 	}
 	if _, err := os.Stat(filepath.Join(traces, "1-3")); err != nil {
