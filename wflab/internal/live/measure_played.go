@@ -64,6 +64,16 @@ func measurePlayed(ctx context.Context, lab *experiment.Lab, dir string, parts [
 			return about, run, err
 		}
 	}
+	for _, pair := range r.pairs[1:] {
+		if pair.simulated == nil {
+			continue
+		}
+		notes, err := describeWire(ctx, pair, plan.Seed)
+		if err != nil {
+			return about, run, err
+		}
+		r.notes = append(r.notes, notes...)
+	}
 	run, err = r.attack(ctx, lab)
 	if err != nil {
 		return about, run, err

@@ -1,0 +1,118 @@
+package live
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/chameleon-pt/chameleon/common/forest"
+	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+)
+
+// The wire attack is shown two cells that left close together, one real and one
+// a dummy, and says which is which from the gaps around each. Pairing takes away
+// what the schedule tells, such as that a visit's tail is padding.
+const (
+	wireStretch   = 32 // cells of one direction, from which a pair is drawn
+	wireGaps      = 4  // on each side of a cell
+	leastPairs    = 200
+	mostPairs     = 20_000
+	wireTrees     = 40
+	wireLeastNode = 20
+)
+
+// cellPair holds the gaps around a dummy, and around a real cell.
+type cellPair [2][]float32
+
+func cellPairs(t trace.Trace, dir trace.Direction, random *rand.Rand) (pairs []cellPair) {
+	var cells trace.Trace
+	for _, c := range t {
+		if c.Dir == dir {
+			cells = append(cells, c)
+		}
+	}
+	gaps := func(at int) (row []float32) {
+		for i := at - wireGaps; i < at+wireGaps; i++ {
+			row = append(row, float32(cells[i+1].Time-cells[i].Time)/float32(time.Millisecond))
+		}
+		return row
+	}
+	for first := wireGaps; first+wireStretch+wireGaps <= len(cells); first += wireStretch {
+		var pair cellPair
+		for _, i := range random.Perm(wireStretch) {
+			kind := 1
+			if cells[first+i].Dummy {
+				kind = 0
+			}
+			if pair[kind] == nil {
+				pair[kind] = gaps(first + i)
+			}
+		}
+		if pair[0] != nil && pair[1] != nil {
+			pairs = append(pairs, pair)
+		}
+	}
+	return pairs
+}
+
+// tellRealFromDummy trains on every other visit, and returns how often it picks
+// the real cell of a pair in the rest. It returns nil if there are too few pairs.
+func tellRealFromDummy(ctx context.Context, set *dataset.Set, dir trace.Direction, seed uint64) (*scoring.Estimate, error) {
+	var halves [2][]cellPair
+	random := rand.New(rand.NewPCG(seed, 0))
+	for i := 0; i < len(set.Entries) && len(halves[1]) < mostPairs; i++ {
+		t, err := set.Load(i)
+		if err != nil {
+			return nil, err
+		}
+		halves[i%2] = append(halves[i%2], cellPairs(t, dir, random)...)
+	}
+	if min(len(halves[0]), len(halves[1])) < leastPairs {
+		return nil, nil
+	}
+	var (
+		rows   [][]float32
+		labels []int
+	)
+	for _, pair := range halves[0] {
+		rows, labels = append(rows, pair[:]...), append(labels, 0, 1)
+	}
+	model, _, err := forest.Train(ctx, rows, labels, forest.Settings{Classes: 2, Trees: wireTrees, LeastSplit: wireLeastNode, Seed: seed})
+	if err != nil {
+		return nil, err
+	}
+	hits := 0
+	for _, pair := range halves[1] {
+		if dummy, carrier := model.Predict(pair[0])[1], model.Predict(pair[1])[1]; carrier > dummy || carrier == dummy && random.IntN(2) == 0 {
+			hits++
+		}
+	}
+	return new(scoring.Proportion(hits, len(halves[1]))), nil
+}
+
+// describeWire sets what a defense's live timing tells beside the simulator's.
+func describeWire(ctx context.Context, pair playedPair, seed uint64) (notes []string, err error) {
+	for i, dir := range []trace.Direction{trace.Down, trace.Up} {
+		live, err := tellRealFromDummy(ctx, pair.live.Set, dir, seed)
+		if err != nil {
+			return nil, err
+		}
+		simulated, err := tellRealFromDummy(ctx, pair.simulated.Set, dir, seed)
+		if err != nil {
+			return nil, err
+		}
+		if live == nil || simulated == nil {
+			continue
+		}
+		note := fmt.Sprintf("%s, live / simulated: timing tells a real %s cell from a nearby dummy in %.1f / %.1f%% of pairs, where guessing gets 50%%.",
+			pair.live.Defense(), []string{"down", "up"}[i], 100*live.Value, 100*simulated.Value)
+		if live.Low > max(simulated.High, 0.5) {
+			note += " The wire leaks more than the simulator."
+		}
+		notes = append(notes, note)
+	}
+	return notes, nil
+}
