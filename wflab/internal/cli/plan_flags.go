@@ -31,6 +31,7 @@ func addAttackFlags(cmd *cobra.Command) func() experiment.Plan {
 	flags.IntVar(&p.TrainSize, "train-size", 0, "train on at most so many `visits` of each site")
 	flags.BoolVar(&p.OpenWorld, "open-world", false, "add the unmonitored traces, as a class of their own")
 	flags.IntSliceVar(&p.Stages, "stages", nil, "also attack traces cut at these `percentages` of their duration")
+	flags.IntSliceVar(&p.Repeat, "repeat", nil, "also let the attacker combine `N` test visits to one site; a list tries each")
 	flags.BoolVar(&p.Leakage, "leakage", false, "also estimate the leakage in bits, and the injectivity bound")
 	flags.BoolVar(&p.ShuffleLabels, "shuffle-labels", false, "train on shuffled labels, to check that the result falls to chance")
 	flags.IntVar(&p.Sites, "sites", 0, "budget: use only the first so many sites")

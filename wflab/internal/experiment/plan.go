@@ -99,6 +99,8 @@ func checkProtocol(p results.Protocol) error {
 		return errors.New("--recover cleans a fixed set of traces, so --copies needs a number, as in --copies 1,fresh")
 	case !within(p.Stages, 1, 100):
 		return errors.New("--stages are percentages, from 1 to 100")
+	case !within(p.Repeat, 1, maxRepeat):
+		return fmt.Errorf("--repeat must lie between 1 and %d", maxRepeat)
 	case !(p.Paired > 0 && p.Paired <= 1):
 		return errors.New("--paired must be above 0 and at most 1")
 	case p.TrainUndefended && copiesAnew(p):

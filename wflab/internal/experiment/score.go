@@ -56,15 +56,21 @@ func (r *run) scoreGroup(ctx context.Context, trials []trial) error {
 	if cached {
 		took = "cached"
 	}
-	learnt, _ := scoring.ClosedWorld(answers[0].Verdicts, probeLabels, sites)
+	learnt, _ := scoring.ClosedWorld(answers[0].verdicts(sites), probeLabels, sites)
 	labels := classes(r.split.test)
 	for i, t := range trials {
 		a, s := answers[1+i], &t.row.Scores[t.slot]
 		var recalls []float64
-		s.Closed, recalls = scoring.ClosedWorld(a.Verdicts, labels, sites)
+		verdicts := a.verdicts(sites)
+		s.Closed, recalls = scoring.ClosedWorld(verdicts, labels, sites)
 		s.Exposed, s.Settings, s.Importance, s.Curve = r.mostExposed(recalls), a.Settings, a.Importance, a.Curve
 		if r.plan.OpenWorld {
-			s.Open = new(scoring.OpenWorld(a.Verdicts, labels, sites))
+			s.Open = new(scoring.OpenWorld(verdicts, labels, sites))
+		}
+		for _, visits := range slices.Compact(slices.Sorted(slices.Values(r.plan.Repeat))) {
+			if visits > 1 {
+				s.Repeats = append(s.Repeats, scoring.Repeated(a.Scores, labels, sites, visits))
+			}
 		}
 		if s.TrainAccuracy = learnt.Accuracy.Value; learnt.Accuracy.Low <= scoring.Chance(probeLabels, sites) {
 			s.Failure = results.FailedTraining

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -24,10 +23,17 @@ func (t training) digest() string { return cache.Key(t.train.Digest(), t.stream.
 
 // answer is what a trained attack said of one set, as the cache keeps it.
 type answer struct {
-	Verdicts   []scoring.Verdict  `json:"verdicts"`
+	Scores     [][]float32        `json:"scores"` // by trace and class
 	Settings   map[string]any     `json:"settings"`
 	Importance map[string]float64 `json:"importance"`
 	Curve      []attack.Epoch     `json:"curve"`
+}
+
+func (a answer) verdicts(sites int) (verdicts []scoring.Verdict) {
+	for _, scores := range a.Scores {
+		verdicts = append(verdicts, scoring.Decide(scores, sites))
+	}
+	return verdicts
 }
 
 // probe picks training visits on which to see whether an attack learnt at all.
@@ -57,7 +63,7 @@ func (r *run) answers(ctx context.Context, a attack.Attack, t training, sets []b
 		var missing []string
 		for i, set := range sets {
 			keys[i] = cache.Key(key, set.Digest())
-			found := r.Cache.Get(keys[i], &answers[i]) && r.fits(answers[i], len(set))
+			found := r.Cache.Get(keys[i], &answers[i]) && checkScores(answers[i].Scores, len(set), task.Classes) == nil
 			if !found && !slices.Contains(missing, keys[i]) {
 				missing, task.Tests = append(missing, keys[i]), append(task.Tests, set.Observed())
 			}
@@ -74,10 +80,7 @@ func (r *run) answers(ctx context.Context, a attack.Attack, t training, sets []b
 			return err
 		}
 		for n, key := range missing {
-			fresh := answer{Settings: outcome.Settings, Importance: outcome.Importance, Curve: outcome.Curve}
-			for _, scores := range outcome.Scores[n] {
-				fresh.Verdicts = append(fresh.Verdicts, scoring.Decide(scores, len(r.split.sites)))
-			}
+			fresh := answer{Scores: outcome.Scores[n], Settings: outcome.Settings, Importance: outcome.Importance, Curve: outcome.Curve}
 			if err := r.Cache.Put(key, fresh); err != nil {
 				return err
 			}
@@ -92,27 +95,29 @@ func (r *run) answers(ctx context.Context, a attack.Attack, t training, sets []b
 	return answers, cached, err
 }
 
-// fits guards against a cache entry that was altered.
-func (r *run) fits(a answer, traces int) bool {
-	return len(a.Verdicts) == traces &&
-		!slices.ContainsFunc(a.Verdicts, func(v scoring.Verdict) bool { return v.Site < 0 || v.Site >= len(r.split.sites) })
-}
-
 func checkOutcome(outcome attack.Outcome, task attack.Task) error {
 	if len(outcome.Scores) != len(task.Tests) {
 		return fmt.Errorf("scored %d of %d sets", len(outcome.Scores), len(task.Tests))
 	}
 	for i, set := range outcome.Scores {
-		if len(set) != task.Tests[i].Count {
-			return fmt.Errorf("scored %d of %d traces", len(set), task.Tests[i].Count)
+		if err := checkScores(set, task.Tests[i].Count, task.Classes); err != nil {
+			return err
 		}
-		for _, scores := range set {
-			if len(scores) != task.Classes {
-				return fmt.Errorf("scored %d of %d classes", len(scores), task.Classes)
-			}
-			if math.IsNaN(float64(slices.Max(scores))) {
-				return errors.New("the training diverged: its scores are not numbers")
-			}
+	}
+	return nil
+}
+
+// checkScores also guards against a cache entry that was altered.
+func checkScores(set [][]float32, traces, classes int) error {
+	if len(set) != traces {
+		return fmt.Errorf("scored %d of %d traces", len(set), traces)
+	}
+	for _, scores := range set {
+		if len(scores) != classes {
+			return fmt.Errorf("scored %d of %d classes", len(scores), classes)
+		}
+		if !(slices.Min(scores) >= 0) {
+			return errors.New("the training diverged: its scores are not probabilities")
 		}
 	}
 	return nil

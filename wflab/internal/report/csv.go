@@ -3,6 +3,8 @@ package report
 import (
 	"bytes"
 	"encoding/csv"
+	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -109,7 +111,23 @@ func csvLine(r results.Results, run results.Run, row results.Row, s results.Scor
 		l.number("polling_megabytes_an_hour", b.Polling.MegabytesAnHour)
 	})
 	l.text("fresh_copies", strconv.FormatBool(s.Fresh))
+	for _, visits := range repeatedVisits(r) {
+		var accuracy *scoring.Estimate
+		if i := slices.IndexFunc(s.Repeats, func(r scoring.Repeat) bool { return r.Visits == visits }); i >= 0 {
+			accuracy = &s.Repeats[i].Accuracy
+		}
+		optional(&l, accuracy, func(e scoring.Estimate) { l.estimate(fmt.Sprintf("accuracy_%d_visits", visits), e) })
+	}
 	return l
+}
+
+// repeatedVisits is the sizes of group that any run tried.
+func repeatedVisits(r results.Results) (sizes []int) {
+	for _, run := range r.Runs {
+		sizes = append(sizes, run.Protocol.Repeat...)
+	}
+	slices.Sort(sizes)
+	return slices.DeleteFunc(slices.Compact(sizes), func(visits int) bool { return visits == 1 })
 }
 
 // encodeCSV has a line for each score, or for a row that has none.

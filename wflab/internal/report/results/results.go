@@ -53,6 +53,8 @@ type Protocol struct {
 	Fresh   bool     `json:"fresh_copies,omitempty"`
 	Stages  []int    `json:"stages,omitempty"`
 	Recover []string `json:"recover,omitempty"`
+	// Repeat is numbers of test visits to one site that the attacker combines.
+	Repeat []int `json:"repeat,omitempty"`
 	// Paired is the share of training visits that recovery sees undefended too.
 	Paired  float64           `json:"paired"`
 	Budget  attack.Budget     `json:"budget"`
@@ -173,6 +175,7 @@ type Score struct {
 	Variant
 	scoring.Closed
 	Open          *scoring.Open      `json:"open_world,omitempty"`
+	Repeats       []scoring.Repeat   `json:"repeats,omitempty"`
 	TrainAccuracy float64            `json:"train_accuracy"`
 	Failure       string             `json:"failure,omitempty"`
 	Exposed       []SiteRecall       `json:"most_exposed_sites"`
