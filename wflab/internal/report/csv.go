@@ -111,6 +111,13 @@ func csvLine(r results.Results, run results.Run, row results.Row, s results.Scor
 		l.number("polling_megabytes_an_hour", b.Polling.MegabytesAnHour)
 	})
 	l.text("fresh_copies", strconv.FormatBool(s.Fresh))
+	for i, oneIn := range scoring.BaseRates() {
+		var precision *scoring.Estimate
+		if s.Open != nil && len(s.Open.Alarms) > 0 {
+			precision = &s.Open.Alarms[0].Precision[i].Estimate
+		}
+		optional(&l, precision, func(e scoring.Estimate) { l.estimate(fmt.Sprintf("open_precision_1_in_%d", oneIn), e) })
+	}
 	for _, visits := range repeatedVisits(r) {
 		var accuracy *scoring.Estimate
 		if i := slices.IndexFunc(s.Repeats, func(r scoring.Repeat) bool { return r.Visits == visits }); i >= 0 {

@@ -7,18 +7,19 @@ import (
 
 // Verdict is what an attack said of one trace.
 type Verdict struct {
-	Site int `json:"site"` // the likeliest monitored site
+	Site       int     // the likeliest monitored site
+	Confidence float32 // its score
 	// In the open world: whether "unmonitored" was likelier still, and the
 	// score of all the monitored sites together.
-	Rejected  bool    `json:"rejected,omitempty"`
-	Monitored float32 `json:"monitored,omitempty"`
+	Rejected  bool
+	Monitored float32
 }
 
 // Decide reads the scores of the sites, which in the open world are followed
 // by that of the unmonitored class.
 func Decide(scores []float32, sites int) Verdict {
 	best := slices.Max(scores[:sites])
-	v := Verdict{Site: slices.Index(scores, best)}
+	v := Verdict{Site: slices.Index(scores, best), Confidence: best}
 	if len(scores) > sites {
 		v.Rejected, v.Monitored = scores[sites] > best, 1-scores[sites]
 	}
@@ -83,6 +84,8 @@ type Open struct {
 	// whatever site is named. AUC is 0.5 for guessing.
 	ROC [][2]float64 `json:"roc"`
 	AUC float64      `json:"auc"`
+	// Alarms gives the precision at realistic base rates. Precision above is at the test set's own.
+	Alarms []Alarms `json:"at_base_rates,omitempty"`
 }
 
 // OpenWorld scores traces of which the unmonitored have the label sites.
@@ -108,6 +111,7 @@ func OpenWorld(verdicts []Verdict, labels []int, sites int) Open {
 		Precision: Proportion(hits, claims), F1: Retrieved(hits, claims, monitored).F1,
 	}
 	open.ROC, open.AUC = roc(verdicts, labels, sites, monitored)
+	open.Alarms = alarms(verdicts, labels, sites, monitored)
 	return open
 }
 
