@@ -68,6 +68,8 @@ type Outcome struct {
 	Settings map[string]any
 	// Importance, if the attack has it, is each feature's share of its decisions.
 	Importance map[string]float64
+	// Embeddings[set][trace] is what a network knows of a trace just before it decides.
+	Embeddings [][][]float32
 	// Curve is how a network learnt.
 	Curve []Epoch
 }

@@ -33,6 +33,7 @@ func addAttackFlags(cmd *cobra.Command) func() experiment.Plan {
 	flags.IntSliceVar(&p.Stages, "stages", nil, "also attack traces cut at these `percentages` of their duration")
 	flags.IntSliceVar(&p.Repeat, "repeat", nil, "also let the attacker combine `N` test visits to one site; a list tries each")
 	flags.BoolVar(&p.Leakage, "leakage", false, "also estimate the leakage in bits, and the injectivity bound")
+	flags.BoolVar(&p.Bayes, "bayes", false, "also estimate the Bayes error and the bits, from the strongest network's embedding")
 	flags.BoolVar(&p.ShuffleLabels, "shuffle-labels", false, "train on shuffled labels, to check that the result falls to chance")
 	flags.IntVar(&p.Sites, "sites", 0, "budget: use only the first so many sites")
 	flags.IntVar(&p.Budget.Length, "length", 0, "budget: `cells` of input, or time slots for tamnet, rf, wfcat and holmes (default: enough for the training traces)")

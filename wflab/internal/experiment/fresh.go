@@ -2,12 +2,10 @@ package experiment
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
-	"github.com/chameleon-pt/chameleon/wflab/internal/attack/neural"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
@@ -85,7 +83,7 @@ func (r *run) noteFresh() {
 		r.notef("A fresh copy of a trace is the same visit, defended with new randomness. The control has only its own traces.")
 	}
 	for _, a := range r.attacks {
-		if !slices.ContainsFunc(neural.Attacks(), func(n attack.Attack) bool { return n.Name() == a.Name() }) {
+		if !isNetwork(a.Name()) {
 			r.notef("%s has no epochs, so for fresh copies it trains on %d of each visit.", a.Name(), attack.ForestCopies)
 		}
 	}

@@ -75,6 +75,9 @@ func (l *Lab) resolve(plan Plan) (attacks []attack.Attack, settings []setting, e
 	if len(attacks) == 0 {
 		return nil, nil, errors.New("--attack: name at least one")
 	}
+	if plan.Bayes && !slices.ContainsFunc(attacks, func(a attack.Attack) bool { return isNetwork(a.Name()) }) {
+		return nil, nil, errors.New("--bayes needs a network among the attacks, such as tamnet")
+	}
 	settings, err = l.parseSettings(plan.Defenses)
 	return attacks, settings, err
 }

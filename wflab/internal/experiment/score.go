@@ -64,6 +64,9 @@ func (r *run) scoreGroup(ctx context.Context, trials []trial) error {
 		verdicts := a.verdicts(sites)
 		s.Closed, recalls = scoring.ClosedWorld(verdicts, labels, sites)
 		s.Exposed, s.Settings, s.Importance, s.Curve = r.mostExposed(recalls), a.Settings, a.Importance, a.Curve
+		if r.plan.Bayes {
+			s.Bayes = a.Bayes
+		}
 		if r.plan.OpenWorld {
 			s.Open = new(scoring.OpenWorld(verdicts, labels, sites))
 		}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/bayes"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
 )
@@ -27,6 +28,8 @@ type answer struct {
 	Settings   map[string]any     `json:"settings"`
 	Importance map[string]float64 `json:"importance"`
 	Curve      []attack.Epoch     `json:"curve"`
+	// Bayes is estimated whether or not the run asks, to spare a later one the training.
+	Bayes *bayes.Estimate `json:"bayes"`
 }
 
 func (a answer) verdicts(sites int) (verdicts []scoring.Verdict) {
@@ -47,6 +50,7 @@ func (r *run) probe(train batch) (traces batch, labels []int) {
 }
 
 // answers trains an attack, unless the cache has its answer for every set.
+// The first set is the probe, and the others are forms of the test visits.
 func (r *run) answers(ctx context.Context, a attack.Attack, t training, sets []batch) (answers []answer, cached bool, err error) {
 	task := attack.Task{Classes: len(r.split.sites), OpenWorld: r.plan.OpenWorld, Seed: r.plan.Seed, Budget: r.plan.Budget, Log: r.Log}
 	if task.OpenWorld {
@@ -62,7 +66,7 @@ func (r *run) answers(ctx context.Context, a attack.Attack, t training, sets []b
 	err = r.Cache.Work(ctx, key, func(workDir string) error {
 		var missing []string
 		for i, set := range sets {
-			keys[i] = cache.Key(key, set.Digest())
+			keys[i] = cache.Key(key, set.Digest(), classes(r.split.test))
 			found := r.Cache.Get(keys[i], &answers[i]) && checkScores(answers[i].Scores, len(set), task.Classes) == nil
 			if !found && !slices.Contains(missing, keys[i]) {
 				missing, task.Tests = append(missing, keys[i]), append(task.Tests, set.Observed())
@@ -81,6 +85,12 @@ func (r *run) answers(ctx context.Context, a attack.Attack, t training, sets []b
 		}
 		for n, key := range missing {
 			fresh := answer{Scores: outcome.Scores[n], Settings: outcome.Settings, Importance: outcome.Importance, Curve: outcome.Curve}
+			if outcome.Embeddings != nil && key != keys[0] {
+				monitored := r.split.monitored(r.split.test)
+				if fresh.Bayes, err = bayes.Measure(ctx, outcome.Embeddings[n][:len(monitored)], classes(monitored)); err != nil {
+					return err
+				}
+			}
 			if err := r.Cache.Put(key, fresh); err != nil {
 				return err
 			}

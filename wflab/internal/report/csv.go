@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/bayes"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
@@ -111,6 +112,10 @@ func csvLine(r results.Results, run results.Run, row results.Row, s results.Scor
 		l.number("polling_megabytes_an_hour", b.Polling.MegabytesAnHour)
 	})
 	l.text("fresh_copies", strconv.FormatBool(s.Fresh))
+	optional(&l, s.Bayes, func(b bayes.Estimate) {
+		l.estimate("bayes_error", b.Error)
+		l.number("bayes_bits", b.Bits)
+	})
 	for i, oneIn := range scoring.BaseRates() {
 		var precision *scoring.Estimate
 		if s.Open != nil && len(s.Open.Alarms) > 0 {

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"slices"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 )
@@ -62,16 +63,20 @@ func (n network) run(ctx context.Context, task attack.Task, own map[string]any) 
 	if err != nil {
 		return attack.Outcome{}, err
 	}
-	if len(result.outputs) != len(task.Tests) {
-		return attack.Outcome{}, fmt.Errorf("got scores for %d sets of %d", len(result.outputs), len(task.Tests))
+	if len(result.outputs) != 2*len(task.Tests) {
+		return attack.Outcome{}, fmt.Errorf("got %d outputs for %d sets", len(result.outputs), len(task.Tests))
 	}
 	outcome := attack.Outcome{Settings: result.Settings, Curve: result.Curve}
 	for i, set := range task.Tests {
-		scores, err := decodeScores(result.outputs[i], set.Count, task.Classes)
+		scores, err := decodeScores(result.outputs[2*i], set.Count, task.Classes)
 		if err != nil {
 			return attack.Outcome{}, err
 		}
-		outcome.Scores = append(outcome.Scores, scores)
+		embeddings, err := decodeRows(result.outputs[2*i+1], set.Count)
+		if err != nil {
+			return attack.Outcome{}, err
+		}
+		outcome.Scores, outcome.Embeddings = append(outcome.Scores, scores), append(outcome.Embeddings, embeddings)
 	}
 	return outcome, nil
 }
@@ -113,21 +118,35 @@ func checkBudget(b attack.Budget) error {
 	return nil
 }
 
-// decodeScores reads rows of little-endian float32.
 func decodeScores(data []byte, traces, classes int) ([][]float32, error) {
 	if len(data) != 4*traces*classes {
 		return nil, fmt.Errorf("got %d bytes of scores for %d traces and %d classes", len(data), traces, classes)
 	}
-	scores := make([][]float32, traces)
-	for i := range scores {
-		scores[i] = make([]float32, classes)
-		for class := range classes {
-			score := math.Float32frombits(binary.LittleEndian.Uint32(data[4*(i*classes+class):]))
-			if !(score >= 0 && score <= 1) {
-				return nil, fmt.Errorf("training diverged: trace %d has a score of %g", i, score)
-			}
-			scores[i][class] = score
+	scores, err := decodeRows(data, traces)
+	for i, row := range scores {
+		if slices.ContainsFunc(row, func(score float32) bool { return score < 0 || score > 1 }) {
+			return nil, fmt.Errorf("trace %d has a score outside 0 to 1", i)
 		}
 	}
-	return scores, nil
+	return scores, err
+}
+
+// decodeRows reads a row of finite little-endian float32 for each trace.
+func decodeRows(data []byte, traces int) ([][]float32, error) {
+	size := len(data) / 4 / max(1, traces)
+	if len(data) != 4*traces*size {
+		return nil, fmt.Errorf("got %d bytes for %d traces", len(data), traces)
+	}
+	rows := make([][]float32, traces)
+	for i := range rows {
+		rows[i] = make([]float32, size)
+		for j := range size {
+			value := math.Float32frombits(binary.LittleEndian.Uint32(data[4*(i*size+j):]))
+			if !(math.Abs(float64(value)) <= math.MaxFloat32) {
+				return nil, fmt.Errorf("training diverged: trace %d has a value of %g", i, value)
+			}
+			rows[i][j] = value
+		}
+	}
+	return rows, nil
 }

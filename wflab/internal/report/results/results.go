@@ -4,9 +4,11 @@ package results
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/bayes"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/leakage"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
@@ -47,6 +49,7 @@ type Protocol struct {
 	OpenWorld       bool   `json:"open_world"`
 	ShuffleLabels   bool   `json:"shuffle_labels"`
 	Leakage         bool   `json:"leakage"`
+	Bayes           bool   `json:"bayes,omitempty"`
 	// Each of these adds a Variant. Stages and Recover use the first of Copies,
 	// and Stages use fresh ones if there are no others.
 	Copies  []int    `json:"copies"`
@@ -176,6 +179,7 @@ type Score struct {
 	scoring.Closed
 	Open          *scoring.Open      `json:"open_world,omitempty"`
 	Repeats       []scoring.Repeat   `json:"repeats,omitempty"`
+	Bayes         *bayes.Estimate    `json:"bayes,omitempty"`
 	TrainAccuracy float64            `json:"train_accuracy"`
 	Failure       string             `json:"failure,omitempty"`
 	Exposed       []SiteRecall       `json:"most_exposed_sites"`
@@ -206,6 +210,13 @@ func (r Row) Strongest() *Score {
 		return nil
 	}
 	return best
+}
+
+// StrongestNetwork is Strongest among the scores that have a Bayes estimate and
+// did not fail.
+func (r Row) StrongestNetwork() *Score {
+	r.Scores = slices.DeleteFunc(slices.Clone(r.Scores), func(s Score) bool { return s.Bayes == nil || s.Failure != "" })
+	return r.Strongest()
 }
 
 // Recovery compares the dummies that a method found in the test set with the

@@ -21,6 +21,7 @@ class Learning(JobCase):
         inputs = [map(visit, range(96)), map(visit, range(300, 360))]
         params = {"labels": labels, "visits": range(96), "classes": SITES, "open_world": open_world}
         result = classify(self.job(budget, inputs, network=network, **params))
+        self.embeddings = result.outputs[1]
         return np.mean(result.outputs[0].argmax(1) == np.arange(60) % SITES), result.settings
 
     def test_every_network_learns(self):
@@ -29,6 +30,9 @@ class Learning(JobCase):
                 accuracy, settings = self.score(network)
                 self.assertGreater(accuracy, 0.85)
                 self.assertGreater(settings["train_accuracy"], 0.85)
+                apart = np.linalg.norm(self.embeddings[:30, None] - self.embeddings[30:], axis=2)
+                self.assertGreater(np.mean(apart.argmin(1) % SITES == np.arange(30) % SITES), 0.85)
+                self.assertGreater(self.embeddings.shape[1], SITES)
 
     def test_learns_in_float32(self):
         with mock.patch("wfnets.device.has_native_bfloat16", return_value=False):

@@ -1,4 +1,7 @@
-"""The classify command. Input 0 is the training set; each further input gets float32 scores, traces x classes."""
+"""The classify command. Input 0 is the training set.
+
+Each further input gets two outputs of float32, with a row for each trace: its scores, and its embedding.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -50,5 +53,11 @@ def classify(job: Job) -> Result:
     }
     if not np.array_equal(train, validation):
         settings["validation_accuracy"] = accuracy_on(validation)
-    scores = [logits(test).softmax(1).numpy() if len(test) else np.zeros(0, np.float32) for test in tests]
-    return Result(settings, scores, classifier.curve)
+    outputs: list[np.ndarray] = []
+    for test in tests:
+        if len(test):
+            table, rows = tabulate(test, classifier.feature, job.scratch), np.arange(len(test))
+            outputs += [classifier.logits(table, rows).softmax(1).numpy(), classifier.embed(table, rows).numpy()]
+        else:
+            outputs += [np.zeros(0, np.float32)] * 2
+    return Result(settings, outputs, classifier.curve)

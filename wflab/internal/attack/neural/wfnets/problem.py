@@ -18,6 +18,7 @@ from .training import Figures, Recipe, fit
 
 VALIDATION_SHARE = 0.1
 INFERENCE_BATCH = 64
+WIDEST_EMBEDDING = 2048
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,25 @@ class Problem:
             batches = (rows[at : at + INFERENCE_BATCH] for at in range(0, len(rows), INFERENCE_BATCH))
             return torch.cat([model(self.device.batch(table[batch])).flatten(1).float().cpu() for batch in batches])
 
+    def embed(self, model: nn.Module, table: np.ndarray, rows: np.ndarray) -> Tensor:
+        """The input of the last layer, averaged over time. Where that is a whole sequence, the logits stand in."""
+        last = [layer for layer in model.modules() if hasattr(layer, "out_channels")][-1]
+        if next(last.parameters()).shape[1] > WIDEST_EMBEDDING:
+            return self.infer(model, table, rows)
+        seen: list[Tensor] = []
+        hook = last.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0].float().mean((2, 3)).cpu()))
+        self.infer(model, table, rows)
+        hook.remove()
+        return torch.cat(seen)
+
 
 @dataclass(frozen=True)
 class Classifier:
     feature: Feature
     # Maps a table of features and the rows wanted to their logits.
     logits: Callable[[np.ndarray, np.ndarray], Tensor]
+    # Likewise, to what the network knows of them just before it decides.
+    embed: Callable[[np.ndarray, np.ndarray], Tensor]
     settings: dict[str, Any]
     curve: list[Figures]
 
@@ -98,4 +112,5 @@ def supervise(
         return {"validation": accuracy(logits, labels), "validation_loss": missed.item()}
 
     trained = fit(problem.job, stage, model, recipe, problem.train, loss, validate, feed)
-    return Classifier(feature, partial(problem.infer, model), {**settings, **trained.settings}, trained.curve)
+    logits, embed = partial(problem.infer, model), partial(problem.embed, model)
+    return Classifier(feature, logits, embed, {**settings, **trained.settings}, trained.curve)

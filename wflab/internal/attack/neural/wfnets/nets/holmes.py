@@ -129,4 +129,4 @@ def holmes(problem: Problem) -> Classifier:
             apart[:, -1] = settings["threshold"]
         return -apart / TEMPERATURE
 
-    return Classifier(feature, logits, settings, trained.curve)
+    return Classifier(feature, logits, embed, settings, trained.curve)
