@@ -193,6 +193,9 @@ func (r *run) prepare(ctx context.Context, store *traceStore, needsPool bool) er
 	if err := s.check(set, r.plan.OpenWorld, len(r.attacks) > 0); err != nil {
 		return err
 	}
+	if err := r.checkRepeats(); err != nil {
+		return err
+	}
 	r.result.Split = s.summary(dropped)
 	r.labels = classes(s.train)
 	if r.plan.ShuffleLabels {

@@ -17,9 +17,6 @@ const earlyStageAttack = "holmes"
 
 // measure adds a row for each source. Their traces last only as long as it runs.
 func (r *run) measure(ctx context.Context, sources []source) error {
-	if err := r.checkRepeats(); err != nil {
-		return err
-	}
 	store, err := newTraceStore(string(r.Cache))
 	if err != nil {
 		return err
