@@ -45,8 +45,8 @@ func (s *Set) arrange(items []item) error {
 			if site == Unmonitored && len(s.Sites) > 0 && it.Visit < 0 && !names.InUnmonitoredFolder(it.Name) {
 				s.repairs.record(it.Name, record.Tally{"took files not named SITE-VISIT as unmonitored": 1})
 			}
-			if doubt := it.Doubt(); doubt != "" {
-				s.repairs.record(it.Name, record.Tally{doubt: 1})
+			if it.Doubt != "" {
+				s.repairs.record(it.Name, record.Tally{it.Doubt: 1})
 			}
 			if !numbered {
 				it.Visit = position

@@ -13,6 +13,7 @@ const (
 	formName        = "SITE-VISIT"
 	formFolder      = "SITE/VISIT"
 	formBatches     = "BATCH_SITE_VISIT"
+	formSiteFiles   = "VISIT/SITE"
 	formNoSite      = "no site"
 	formUnmonitored = "a folder of unmonitored visits"
 )
@@ -42,7 +43,7 @@ func Assign(labels []*Label) error {
 			monitored = append(monitored, l)
 		}
 	}
-	if assignVisitFolders(monitored) {
+	if assignVisitFolders(monitored) || assignSiteFiles(monitored) {
 		return nil
 	}
 	return assignPaths(monitored)
@@ -75,7 +76,27 @@ func assignVisitFolders(labels []*Label) bool {
 		return false
 	}
 	for i, f := range folders {
-		*labels[i] = Label{labels[i].Name, f.Site, f.Visit, f.Form + "/FILE", true}
+		*labels[i] = Label{labels[i].Name, f.Site, f.Visit, f.Form + "/FILE", f.Doubt, true}
+	}
+	return true
+}
+
+// assignSiteFiles reads layouts with a folder for each round of a crawl, whose
+// files are named after hosts.
+func assignSiteFiles(labels []*Label) bool {
+	hosts := map[string]bool{}
+	for _, l := range labels {
+		folder := path.Base(path.Dir(l.Name))
+		if l.Visit >= 0 || !HasTraceExtension(l.Name) || !isHost(stem(l.Name)) || number(folder) < 0 && !groupFolder.MatchString(folder) {
+			return false
+		}
+		hosts[stem(l.Name)] = true
+	}
+	if len(hosts) < 2 || len(hosts) == len(labels) {
+		return false
+	}
+	for _, l := range labels {
+		l.Site, l.Form, l.Opaque = stem(l.Name), formSiteFiles, true
 	}
 	return true
 }
@@ -102,6 +123,7 @@ func assignPaths(labels []*Label) error {
 			l.Site, l.Form = "", formNoSite
 		}
 	}
+	tree.doubt(labels)
 	return nil
 }
 
@@ -176,14 +198,4 @@ func BesideCrawl(files []string) func(name string) bool {
 		_, visit := Split(name)
 		return isCrawl && !IsCapture(name) && (visit < 0 || inVisit(name))
 	}
-}
-
-var threeNumbers = regexp.MustCompile(`^\d+-\d+$`)
-
-// Doubt returns a remark on a label that may well be wrong, or "".
-func (l Label) Doubt() string {
-	if l.Form == formName && threeNumbers.MatchString(l.Site) {
-		return "took A-B as the site in names A-B-VISIT; if B is a page of site A, give --names '{site}-{n}-{visit}'"
-	}
-	return ""
 }

@@ -16,6 +16,8 @@ type Label struct {
 	Visit int    // -1 if the name has no number
 	// Form says how the name was split, such as "SITE-VISIT".
 	Form string
+	// Doubt is a remark, if the path could well be read in another way.
+	Doubt string
 	// Opaque says that the name would not give this label among other files.
 	Opaque bool
 }

@@ -55,6 +55,7 @@ func TestLayouts(t *testing.T) {
 		"cat/0/capture.pcap cat/1/capture.pcap dog/0/capture.pcap": "cat:0 cat:1 dog:0",
 		"cat/run3/t.csv dog/run4/t.csv":                            "cat:3 dog:4",
 		"3-0/trace.txt 3-1/trace.txt 4-0/trace.txt":                "3:0 3:1 4:0",
+		"0/a.org.pcap 0/b.org.pcap 1/a.org.pcap":                   "a.org:-1 b.org:-1 a.org:-1",
 		"site-1/a.txt site-2/a.txt":                                "site-1:-1 site-2:-1",
 		"3/a.txt 4/a.txt":                                          "3:-1 4:-1",
 		"a.org/0_0 a.org/1_1 b.org/0_0 b.org/1_1":                  "a.org:0 a.org:1 b.org:0 b.org:1",
@@ -67,6 +68,28 @@ func TestLayouts(t *testing.T) {
 	} {
 		if got := spell("", files); got != want {
 			t.Errorf("%s: got %s, want %s", files, got, want)
+		}
+	}
+}
+
+func TestOtherReadingsAreRemarked(t *testing.T) {
+	for files, want := range map[string]string{
+		"cat/0/0 cat/1/0 dog/0/0":           doubtOuter,
+		"cat/0_0 cat/1_0 dog/0_0 dog/1_0":   doubtOuter,
+		"03-00-0 03-01-0 04-00-0":           doubtNumber,
+		"a.org_0_0 a.org_1_0 b.org_0_0":     doubtNumber,
+		"train_cat_0 test_cat_1":            doubtPrefix,
+		"train/cat/0 test/cat/1":            "",
+		"batch1/0-0 batch1/1-0 batch2/0-1":  "",
+		"site_1-0 site_2-0":                 "",
+		"mon/a.org-0 mon/b.org-0 x/a.org/1": "",
+	} {
+		var labels []*Label
+		for name := range strings.FieldsSeq(files) {
+			labels = append(labels, &Label{Name: name})
+		}
+		if err := Assign(labels); err != nil || labels[0].Doubt != want {
+			t.Errorf("%s: got %q, %v; want %q", files, labels[0].Doubt, err, want)
 		}
 	}
 }
