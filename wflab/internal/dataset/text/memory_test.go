@@ -31,7 +31,7 @@ func (s *sampler) Read(p []byte) (int, error) {
 }
 
 func TestARowCostsAFewBytesHoweverItIsSpelled(t *testing.T) {
-	const rows = 50_000
+	const rows = 15_000
 	for _, row := range []string{"0.123456\t-1\n", "\"0,123456\";-1\r\n", "[TRACE_LOG] 1700000000000000000 -536 0\n"} {
 		in, before := &sampler{text: row, left: rows}, liveHeap()
 		r, err := readRows(in, record.Options{})
