@@ -6,6 +6,7 @@ from torch import nn
 from torch.nn import functional as F
 
 from wfnets import features
+from wfnets.device import Device
 from wfnets.exchange import Budget
 from wfnets.layers import Flatten
 from wfnets.nets import dfmulti, laserbeak, multichannel, wfcat
@@ -121,3 +122,17 @@ class GapCounts(JobCase):
 
     def test_they_sum_to_the_tam(self):
         np.testing.assert_array_equal(wfcat.gap_counts(visit(2), 80, 1800).sum(0), features.tam(visit(2), 80, 1800)[0])
+
+
+class Precision(JobCase):
+    def test_bfloat16(self):
+        """A processor that has it uses it."""
+        budget, device = Budget(width=0.1), Device("cpu", torch.bfloat16)
+        for model, shape in (
+            (dfmulti.network(3, 128, budget), (6, 1, 128)),
+            (laserbeak.network(3, 128, budget, attention=True), (6, 1, 128)),
+            (wfcat.network(3, budget), (9, 2, 128)),
+        ):
+            device.place(model)
+            model(device.batch(np.random.default_rng(1).random((4, *shape)))).float().square().sum().backward()
+            self.assertTrue(all(p.grad.isfinite().all() for p in model.parameters()))
