@@ -188,15 +188,20 @@ func TestReadPages(t *testing.T) {
 		t.Error(pages, err)
 	}
 	for text, want := range map[string]string{
-		"":                       "no page",
-		"a.test\nfile:///x":      "line 2",
-		"1,a.test":               "not an http",
-		"a.test b.test":          "one word",
-		"a.test\nhttps://a.test": "line 2 repeats line 1",
+		"":                            "no page",
+		"a.test\nfile:///x":           "line 2",
+		"1,a.test":                    "several columns",
+		"URL\na.test":                 "header",
+		"a.test/x,news\nb.test/,shop": "several columns",
+		"a.test b.test":               "one word",
+		"a.test\nhttps://a.test":      "line 2 repeats line 1",
 	} {
 		if _, err := ReadPages(strings.NewReader(text), false); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
+	}
+	if pages, err := ReadPages(strings.NewReader("a.test/Paris,_Texas\nurl.test"), false); len(pages) != 2 {
+		t.Errorf("a comma in one URL: %v", err)
 	}
 	if _, err := ReadPages(strings.NewReader("http://a.test/"), true); err == nil {
 		t.Error("a private network was given another host's page")

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/url"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -33,6 +34,8 @@ func ReadPages(r io.Reader, local bool) ([]string, error) {
 			}
 			page, err := parsePage(line, local)
 			switch {
+			case len(pages) == 0 && isHeader(line):
+				return nil, fmt.Errorf("line %d: %.80q is a table's header: keep only the pages, one on each line", number, line)
 			case err != nil:
 				return nil, fmt.Errorf("line %d: %.80q %w", number, line, err)
 			case first[page] > 0:
@@ -49,7 +52,16 @@ func ReadPages(r io.Reader, local bool) ([]string, error) {
 	if len(pages) == 0 {
 		return nil, errors.New("it lists no page")
 	}
+	// One URL may hold a comma, but a list in which all do is a table.
+	if len(pages) > 1 && !slices.ContainsFunc(pages, func(page string) bool { return !strings.ContainsAny(page, ",;") }) {
+		return nil, fmt.Errorf("line %d and all after it have several columns: keep only the pages, or write a page's own , as %%2C and ; as %%3B", first[pages[0]])
+	}
 	return pages, nil
+}
+
+func isHeader(line string) bool {
+	name := strings.ToLower(line[:strings.IndexAny(line+",", ",;\t\"")])
+	return slices.Contains([]string{"url", "page", "path", "site", "website", "domain", "host", "rank"}, strings.TrimSuffix(name, "s"))
 }
 
 func parsePage(line string, local bool) (string, error) {
@@ -65,7 +77,11 @@ func parsePage(line string, local bool) (string, error) {
 	if !strings.Contains(line, "://") {
 		line = "https://" + line
 	}
-	if u, err := url.Parse(line); err != nil || u.Hostname() == "" || strings.ContainsAny(u.Host, `,;"`) || u.Scheme != "http" && u.Scheme != "https" {
+	u, err := url.Parse(line)
+	if err == nil && strings.ContainsAny(u.Host, `,;"`) {
+		return "", errors.New("has several columns: keep only the page")
+	}
+	if err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" {
 		return "", errors.New("is not an http or https URL")
 	}
 	return line, nil
