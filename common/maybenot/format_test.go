@@ -102,7 +102,7 @@ func TestDecodeRefuses(t *testing.T) {
 		}
 	}
 	for n := range sampleBody() {
-		if _, err := Decode(pack(sampleBody()[:n])); err == nil {
+		if _, err := decodeBody(sampleBody()[:n]); err == nil {
 			t.Errorf("its first %d bytes passed", n)
 		}
 	}

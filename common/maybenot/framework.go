@@ -67,15 +67,24 @@ func NewFramework(machines []*Machine, fractions Fractions, now time.Duration, r
 	if !(fractions.Padding >= 0 && fractions.Padding <= 1 && fractions.Blocking >= 0 && fractions.Blocking <= 1) {
 		return nil, errors.New("the framework's fractions must lie from 0 to 1")
 	}
-	f := &Framework{runs: make([]run, len(machines)), fractions: fractions, random: random, created: now, now: now}
+	f := &Framework{runs: make([]run, len(machines)), fractions: fractions, random: random}
 	for i, m := range machines {
 		if err := m.Validate(); err != nil {
 			return nil, fmt.Errorf("machine %d: %w", i, err)
 		}
 		f.runs[i].Machine = m
+	}
+	f.Restart(now)
+	return f, nil
+}
+
+// Restart makes the framework as new, without the work of validating again.
+func (f *Framework) Restart(now time.Duration) {
+	*f = Framework{runs: f.runs, fractions: f.fractions, random: f.random, created: now, now: now}
+	for i := range f.runs {
+		f.runs[i] = run{Machine: f.runs[i].Machine}
 		f.enter(&f.runs[i], 0)
 	}
-	return f, nil
 }
 
 // Trigger takes events that happened at one time, and returns at most one order

@@ -92,6 +92,10 @@ func check(t *testing.T, rules []rule) {
 		if got := play(t, f, r.calls); got != r.want {
 			t.Errorf("%s: %s gave %q, want %q", r.name, r.calls, got, r.want)
 		}
+		f.Restart(0)
+		if got := play(t, f, r.calls); got != r.want {
+			t.Errorf("%s: after a restart, %s gave %q, want %q", r.name, r.calls, got, r.want)
+		}
 	}
 }
 

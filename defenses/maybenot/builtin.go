@@ -99,7 +99,7 @@ func state(action *maybenot.Action, counterA *maybenot.Counter, targets on) mayb
 
 func micros(d time.Duration) maybenot.Dist { return maybenot.Constant(float64(d.Microseconds())) }
 
-// must is for machines that are made here, and tested.
+// must is for machines that are made here, or that prepare has checked.
 func must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)

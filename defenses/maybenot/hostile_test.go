@@ -55,9 +55,10 @@ func (c counted) Fire(now time.Duration) scheduler.Action { *c.slots++; return c
 // survive checks our limits on one visit, whatever the machines do.
 func survive(t *testing.T, d model.Defense) {
 	const cells = 5
-	plan, slots := planOf(t, "quiet=0.1", d), 0
-	newMachine := plan.NewMachine
-	plan.NewMachine = func(l *scheduler.Link) scheduler.Machine { return counted{newMachine(l), &slots} }
+	slots := 0
+	plan := scheduler.Plan{Quiet: leastSpacing, NewMachine: func(l *scheduler.Link) scheduler.Machine {
+		return counted{newMachine(l, []model.Defense{d}, maybenot.Fractions{}), &slots}
+	}}
 	e := scheduler.NewEndpoint(plan, scheduler.Bridge, rand.New(rand.NewPCG(1, 2)))
 	_ = e.Receive(0, scheduler.Cell{Kind: scheduler.Data, Size: 1})
 	e.Queue(0, cells*scheduler.CellSize)

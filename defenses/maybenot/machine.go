@@ -23,10 +23,11 @@ type machine struct {
 	list      []model.Defense
 	fractions maybenot.Fractions
 
-	drawn   *model.Defense
-	posting bool  // our message waits
-	asked   bool  // the client's has come, or been posted
-	visit   *host // nil on an idle link, and until the draw is known
+	drawn     *model.Defense
+	framework *maybenot.Framework
+	posting   bool  // our message waits
+	asked     bool  // the client's has come, or been posted
+	visit     *host // nil on an idle link, and until the draw is known
 }
 
 func newMachine(link *scheduler.Link, list []model.Defense, fractions maybenot.Fractions) *machine {
@@ -42,15 +43,17 @@ func (m *machine) Start(now time.Duration) {
 	if m.drawn == nil {
 		return
 	}
-	var machines []*maybenot.Machine
-	for _, own := range m.drawn[m.link.Role] {
-		machines = append(machines, own.Machine)
+	side := m.drawn[m.link.Role]
+	if m.framework != nil {
+		m.framework.Restart(now)
+	} else {
+		machines := make([]*maybenot.Machine, len(side))
+		for i, own := range side {
+			machines[i] = own.Machine
+		}
+		m.framework = must(maybenot.NewFramework(machines, m.fractions, now, m.link.Rand))
 	}
-	framework, err := maybenot.NewFramework(machines, m.fractions, now, m.link.Rand)
-	if err != nil {
-		panic(err) // prepare has checked all that it checks
-	}
-	m.visit = newHost(m.link, framework, len(machines), now)
+	m.visit = newHost(m.link, m.framework, len(side), now)
 }
 
 // agree takes this end's step towards a drawn defense, if it has one left.
