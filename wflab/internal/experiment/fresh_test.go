@@ -76,7 +76,13 @@ func TestFreshCopiesOfTraces(t *testing.T) {
 
 func TestAFreshCopyOfAPageIsANewLoad(t *testing.T) {
 	f, s := freshFixture(t, "null")
-	f.data.Set, f.Loads = dataset.FromPages(har.Generated(1, 2, 1, 0)), 2
+	pages := har.Generated(1, 2, 1, 0)
+	for _, site := range pages.Sites {
+		p := &site.Recordings[0]
+		p.Requests = p.Requests[:1]
+		p.Requests[0].Down = 500_000
+	}
+	f.data.Set, f.Loads = dataset.FromPages(pages), 2
 	f.run(t)
 	for task, copies := range s.copies {
 		seen := slices.Concat(f.spy.tasks[task].train, f.spy.tasks[task].tests[1], cellCounts(copies[0]), cellCounts(copies[1]))
