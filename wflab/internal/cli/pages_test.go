@@ -64,3 +64,18 @@ func TestOnePageGivesItsCostAndNoAccuracy(t *testing.T) {
 		t.Errorf("%v\n%s\n%s", err, report, csv)
 	}
 }
+
+func TestBrowsingIsAttackedInOneTabAndInTwo(t *testing.T) {
+	pages, out := smallPages(t, "5"), t.TempDir()
+	compare := []string{"compare", pages, "--browsing", "-d=null", "--loads=30", "--circuit=200ms,8", "--trees=30", "--no-cache", "-o", out}
+	runLab(t, 0, "Attacks on browsing", compare...)
+	scores := readResults(t, out).Runs[0].Rows[0].BrowsingScores
+	if len(scores) != 2 || scores[0].Openings != 5*6 || scores[0].Starts.F1 < 0.9 || scores[0].PrecisionAt[0].Value < 0.7 || scores[1].PrecisionAt[1].Low < 2.0/5 {
+		t.Errorf("undefended: %+v", scores)
+	}
+	runLab(t, 0, "", append(compare, "--shuffle-labels")...)
+	if one := readResults(t, out).Runs[0].Rows[0].BrowsingScores[0].PrecisionAt[0]; one.Low > 1.0/5 {
+		t.Errorf("with shuffled labels: %+v", one)
+	}
+	runLab(t, 1, "--open-world", append(compare, "--open-world")...)
+}

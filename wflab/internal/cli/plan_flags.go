@@ -64,12 +64,13 @@ func addCompareFlags(cmd *cobra.Command) func() experiment.Plan {
 	undefended := flags.Bool("train-undefended", false, "train the attacks on undefended traces")
 	copies := copiesFlag{counts: defaults.Copies}
 	flags.Var(&copies, "copies", "train on `K` defended copies of each visit, or with \"fresh\" on a new one at every use until validation stops improving; a list tries each")
+	browsing := flags.Bool("browsing", false, "for pages: also attack links that carry page after page, in one tab and in two")
 	methods := flags.StringSlice("recover", nil, "also attack traces cleaned by this `method`: daae or fs-daae")
 	paired := flags.Float64("paired", defaults.Paired, "`share` of the training visits that --recover sees undefended too")
 	return func() experiment.Plan {
 		p := plan()
 		p.Loads, p.Circuit = draws.Loads, draws.Circuit
-		p.Copies, p.Fresh = copies.counts, copies.fresh
+		p.Copies, p.Fresh, p.Browsing = copies.counts, copies.fresh, *browsing
 		p.Defenses, p.TrainUndefended, p.Recover, p.Paired, p.Network = *specs, *undefended, *methods, *paired, network()
 		return p
 	}

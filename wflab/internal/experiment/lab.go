@@ -93,6 +93,9 @@ func (l *Lab) start(ctx context.Context, data Data, plan Plan) (*run, error) {
 	if !data.Set.Timed && len(settings)+len(plan.Stages) > 0 {
 		return nil, errors.New("the dataset holds directions only; defenses and --stages need the time of each cell")
 	}
+	if plan.Browsing && data.Set.Pages == nil && data.Loads == nil {
+		return nil, errors.New("--browsing is for pages, and DATA holds traces")
+	}
 	r := &run{Lab: l, plan: plan, data: data, attacks: attacks, settings: settings}
 	if data.Loads == nil {
 		if err := r.loadPages(); err != nil {

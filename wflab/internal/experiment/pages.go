@@ -99,8 +99,11 @@ func (d Data) LoadsOf(entries []dataset.Entry) (loads []page.Load) {
 
 // browse measures browsing on the run's monitored pages.
 func (r *run) browse(ctx context.Context, sim *simulator.Simulator, row *results.Row) error {
-	if r.data.Loads == nil || row.SiteAware || r.onlyTraining {
+	if r.data.Loads == nil || row.SiteAware {
 		return nil
+	}
+	if err := r.attackBrowsing(ctx, sim, row); err != nil || r.onlyTraining {
+		return err
 	}
 	var entries []dataset.Entry
 	for _, v := range r.visits() {

@@ -108,6 +108,8 @@ func checkProtocol(p results.Protocol) error {
 		return errors.New("--paired must be above 0 and at most 1")
 	case p.TrainUndefended && copiesAnew(p):
 		return errors.New("--copies are defended training traces, so they cannot go with --train-undefended")
+	case p.Browsing && (p.TrainUndefended || p.OpenWorld):
+		return errors.New("--browsing trains on defended links in a closed world, so it cannot go with --train-undefended or --open-world")
 	case b.Length < 0 || b.Length > maxLength:
 		return fmt.Errorf("--length must lie between 0 and %d", maxLength)
 	case !(b.Width >= 0 && b.Width <= maxWidth):

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 )
@@ -50,6 +51,7 @@ type Habit struct {
 type sitting struct {
 	*tor
 	random    *rand.Rand
+	starts    []time.Duration
 	loadTimes []float64
 	over      bool
 	length    time.Duration
@@ -81,16 +83,11 @@ func (s *Simulator) habit(ctx context.Context, name string, begin func(n int, t 
 		loadTimes    [sittings][]float64
 	)
 	err := parallel.For(ctx, sittings, func(n int) error {
-		conn := s.newConnection(fmt.Sprint(name, n), "", 1<<16)
-		t := &sitting{tor: &tor{conn: conn}, random: Rand(s.seed, fmt.Sprint("person ", name, n), scheduler.Client)}
-		for _, role := range []scheduler.Role{scheduler.Client, scheduler.Bridge} {
-			t.keepAlive(role, Rand(s.seed, fmt.Sprint("tor ", name, n), role), func() bool { return !t.over && conn.now < longestSitting })
+		t, err := s.sit(fmt.Sprint(name, n), func(t *sitting) { begin(n, t) })
+		if err != nil {
+			return err
 		}
-		begin(n, t)
-		if err := conn.carry(t); err != nil {
-			return fmt.Errorf("simulating browsing (%s): %w", name, err)
-		}
-		cells[n], hours[n], loadTimes[n] = float64(len(conn.output)), t.length.Hours(), t.loadTimes
+		cells[n], hours[n], loadTimes[n] = float64(len(t.conn.output)), t.length.Hours(), t.loadTimes
 		return nil
 	})
 	if err != nil {
@@ -101,6 +98,29 @@ func (s *Simulator) habit(ctx context.Context, name string, begin func(n int, t 
 		h.PagesAnHour, h.MedianLoad = float64(len(all))/floats.Sum(hours[:]), all[len(all)/2]
 	}
 	return h, nil
+}
+
+func (s *Simulator) sit(name string, begin func(*sitting)) (*sitting, error) {
+	conn := s.newConnection(name, "", 1<<16)
+	t := &sitting{tor: &tor{conn: conn}, random: Rand(s.seed, "person "+name, scheduler.Client)}
+	for _, role := range []scheduler.Role{scheduler.Client, scheduler.Bridge} {
+		t.keepAlive(role, Rand(s.seed, "tor "+name, role), func() bool { return !t.over && conn.now < longestSitting })
+	}
+	begin(t)
+	if err := conn.carry(t); err != nil {
+		return nil, fmt.Errorf("simulating browsing (%s): %w", name, err)
+	}
+	return t, nil
+}
+
+// Read returns what one link carries while a person opens the loads, so many
+// tabs at a time, and when each first tab was opened.
+func (s *Simulator) Read(name string, loads []page.Load, tabs int) (trace.Trace, []time.Duration, error) {
+	t, err := s.sit(name, func(t *sitting) { t.read(loads, tabs) })
+	if err != nil {
+		return nil, nil, err
+	}
+	return t.conn.output, t.starts, nil
 }
 
 // Megabytes is what so many cells take on the link.
@@ -117,6 +137,7 @@ func (t *sitting) read(loads []page.Load, tabs int) {
 	}
 	var reading, wait time.Duration
 	loading := tabs
+	t.starts = append(t.starts, t.conn.now)
 	for _, load := range loads[:tabs] {
 		seconds := medianReading * math.Exp(readingSigma*max(-3, min(3, t.random.NormFloat64())))
 		reading += time.Duration(seconds * float64(time.Second))

@@ -49,6 +49,7 @@ type Protocol struct {
 	OpenWorld       bool   `json:"open_world"`
 	ShuffleLabels   bool   `json:"shuffle_labels"`
 	Leakage         bool   `json:"leakage"`
+	Browsing        bool   `json:"browsing,omitempty"`
 	Bayes           bool   `json:"bayes,omitempty"`
 	// Each of these adds a Variant. Stages and Recover use the first of Copies,
 	// and Stages use fresh ones if there are no others.
@@ -119,6 +120,8 @@ type Row struct {
 	Recoveries []Recovery       `json:"recoveries,omitempty"`
 	Leakage    *leakage.Leakage `json:"leakage,omitempty"`
 	Traffic    Traffic          `json:"traffic"`
+
+	BrowsingScores []BrowsingScore `json:"browsing_scores,omitempty"`
 }
 
 // Cost is measured over the training and test visits.
