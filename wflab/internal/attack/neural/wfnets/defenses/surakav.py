@@ -96,7 +96,7 @@ class Generator(nn.Module):
         # Bursts past the length are 0. The cut is sharp, but its gradient is that of a soft one.
         before_end = length - torch.arange(len(least), device=rows.device) / len(least)
         soft = torch.sigmoid(50 * before_end)
-        kept = (before_end > 0) + soft - soft.detach()
+        kept = (before_end >= 0) + soft - soft.detach()
         return torch.cat([length, kept * (least + (1 - least) * rows[:, 1:])], 1)
 
 
