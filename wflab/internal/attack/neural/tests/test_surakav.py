@@ -21,6 +21,13 @@ class Surakav(JobCase):
         self.assertEqual(scale.rows(sizes).tolist(), [[1, 0.5, 0.5, 1, 1], [0.5, 1, 0.25, 0, 0]])
         self.assertEqual(scale.sizes(scale.rows(sizes)).tolist(), [[1, 10, 2, 20], [2, 5, 0, 0]])
 
+    def test_only_a_soft_cut_moves_the_length(self):
+        for softly in (False, True):
+            rows = torch.tensor([[0.3, 1, 1, 1, 1]], requires_grad=True)
+            kept = surakav.cut(rows, softly)[0, 1:]
+            kept.sum().backward()
+            self.assertEqual((kept.round().tolist(), rows.grad[0, 0].item() > 0), ([1, 1, 0, 0], softly))
+
     def test_the_critics_loss_is_that_of_wgan_div(self):
         def critic(rows, labels):
             return rows @ torch.tensor([1.0, 2.0])

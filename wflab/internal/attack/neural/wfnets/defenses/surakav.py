@@ -91,13 +91,16 @@ class Generator(nn.Module):
 
     def forward(self, labels: Tensor, rng: np.random.Generator) -> Tensor:
         noise = torch.from_numpy(rng.standard_normal((len(labels), self.noise), np.float32)).to(labels.device)
-        rows = torch.sigmoid(self.net(noise, labels))
-        length, least = rows[:, :1], 1 / self.scale.caps.to(rows.device)
-        # Bursts past the length are 0. The cut is sharp, but its gradient is that of a soft one.
-        before_end = length - torch.arange(len(least), device=rows.device) / len(least)
-        soft = torch.sigmoid(50 * before_end)
-        kept = (before_end >= 0) + soft - soft.detach()
-        return torch.cat([length, kept * (least + (1 - least) * rows[:, 1:])], 1)
+        rows, least = torch.sigmoid(self.net(noise, labels)), 1 / self.scale.caps.to(labels.device)
+        return torch.cat([rows[:, :1], least + (1 - least) * rows[:, 1:]], 1)
+
+
+def cut(rows: Tensor, softly: bool = False) -> Tensor:
+    """Sets the bursts past each row's length to 0. Softly, the length gets the gradient of a gradual cut."""
+    length, sizes = rows[:, :1], rows[:, 1:]
+    before_end = length - torch.arange(sizes.shape[1], device=rows.device) / sizes.shape[1]
+    soft = torch.sigmoid(50 * before_end) * softly
+    return torch.cat([length, ((before_end >= 0) + soft - soft.detach()) * sizes], 1)
 
 
 def critic_loss(critic: nn.Module, real: Tensor, made: Tensor, labels: Tensor) -> tuple[Tensor, float]:
@@ -137,14 +140,15 @@ def train(sizes: np.ndarray, surrogate: Surrogate, s: Settings, rng: np.random.G
             picks = torch.from_numpy(rng.integers(len(real), size=s.batch))
             sites = labels[picks].to(device.name)
             with torch.no_grad():
-                made = generator(sites, rng)
+                made = cut(generator(sites, rng))
             loss, distance = critic_loss(critic, real[picks].to(device.name), made, sites)
             descend(of_critic, loss, step)
         made = generator(sites, rng)
-        scores = critic(made, sites).flatten()
-        # The classifier judges only the half that the critic finds more real.
+        scores = critic(cut(made, softly=True), sites).flatten()
+        # The classifier judges only the half that the critic finds more real. Its gradient
+        # at an absent burst is steep and misleading, so it has no say in the length.
         best = scores.topk(s.batch // 2).indices
-        confusion = F.cross_entropy(classify(surrogate, scale.sizes(made[best])), sites[best])
+        confusion = F.cross_entropy(classify(surrogate, scale.sizes(cut(made[best]))), sites[best])
         descend(of_generator, s.classifier_weight * confusion - scores.mean(), step)
         if (step + 1) % max(1, s.steps // 10) == 0:
             print(f"generator: step {step + 1}/{s.steps}, distance {distance:.2f}, classifier's loss {confusion:.2f}")
@@ -154,7 +158,7 @@ def train(sizes: np.ndarray, surrogate: Surrogate, s: Settings, rng: np.random.G
 def draw(generator: Generator, sites: Tensor, rng: np.random.Generator) -> np.ndarray:
     """Returns a row of sizes for each site. They are rounded without bias, since most bursts up are 1 or 2 cells."""
     with torch.no_grad():
-        sizes = generator.scale.sizes(generator(sites, rng)).cpu().numpy()
+        sizes = generator.scale.sizes(cut(generator(sites, rng))).cpu().numpy()
     return np.asarray(np.where(sizes > 0.5, np.maximum(1, sizes + rng.random(sizes.shape)), 0), np.int32)
 
 
