@@ -4,13 +4,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"path/filepath"
-	"strings"
-	"sync/atomic"
 
 	"github.com/spf13/cobra"
 
-	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
@@ -99,42 +95,10 @@ func addDataOutput(cmd *cobra.Command) *dataOutput {
 }
 
 func (out *dataOutput) write(cmd *cobra.Command, set *dataset.Set) error {
-	options := out.options
-	options.Source = set
-	options.MarkDummies = !strings.EqualFold(filepath.Ext(out.path), ".npz")
-	w, err := dataset.Create(out.path, options)
-	if err != nil {
+	if err := dataset.Save(cmd.Context(), set, out.path, out.options, cmd.ErrOrStderr()); err != nil {
 		return err
 	}
-	defer w.Abort()
-	bar := progress.New(cmd.ErrOrStderr(), "writing", len(set.Entries))
-	var cut, unmarked atomic.Int64
-	err = set.Each(cmd.Context(), 0, func(i int, t trace.Trace) error {
-		defer bar.Add(1)
-		if options.Length > 0 && len(t) > options.Length {
-			cut.Add(1)
-		}
-		for _, c := range t {
-			if c.Dummy && !options.MarkDummies {
-				unmarked.Add(1)
-			}
-		}
-		return w.Write(set.Entries[i], set.SiteName(set.Entries[i]), t)
-	})
-	bar.Done()
-	if err != nil {
-		return err
-	}
-	if err := w.Close(); err != nil {
-		return err
-	}
-	if n := cut.Load(); n > 0 {
-		cmd.PrintErrf("note: cut traces to %d cells: %d\n", options.Length, n)
-	}
-	if n := unmarked.Load(); n > 0 {
-		cmd.PrintErrf("note: wrote dummies as ordinary cells, as an .npz has no mark: %d\n", n)
-	}
-	_, err = fmt.Fprintf(cmd.OutOrStdout(), "wrote %d traces to %s\n", len(set.Entries), out.path)
+	_, err := fmt.Fprintf(cmd.OutOrStdout(), "wrote %d traces to %s\n", len(set.Entries), out.path)
 	return err
 }
 

@@ -9,8 +9,6 @@ import (
 	"github.com/chameleon-pt/chameleon/common/pageload"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
-	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
-	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
 )
 
 func newDataGenerateCommand() *cobra.Command {
@@ -46,39 +44,13 @@ func newDataGenerateCommand() *cobra.Command {
 		case !(model.Scale > 0 && model.Scale <= mostScale):
 			return fmt.Errorf("--scale %v: want more than 0 and at most %d", model.Scale, mostScale)
 		case *pages:
-			return out.writeGeneratedPages(cmd, har.Model{Seed: model.Seed, Scale: model.Scale}, *sites, *visits, *unmonitored)
+			err := dataset.SaveGeneratedPages(cmd.Context(), har.Model{Seed: model.Seed, Scale: model.Scale}, *sites, *visits, *unmonitored, out.path, out.options, cmd.ErrOrStderr())
+			if err == nil {
+				_, err = fmt.Fprintf(cmd.OutOrStdout(), "wrote %.0f pages to %s\n", total, out.path)
+			}
+			return err
 		}
 		return out.write(cmd, dataset.Generated(model, *sites, *visits, *unmonitored))
 	}
 	return cmd
-}
-
-func (out *dataOutput) writeGeneratedPages(cmd *cobra.Command, model har.Model, sites, recordings, unmonitored int) error {
-	if out.options.Length != 0 {
-		return errors.New("--length is for traces in an .npz; leave it out with --pages")
-	}
-	w, err := dataset.Create(out.path, out.options)
-	if err != nil {
-		return err
-	}
-	defer w.Abort()
-	monitored := sites * recordings
-	bar := progress.New(cmd.ErrOrStderr(), "writing", monitored+unmonitored)
-	err = parallel.On(cmd.Context(), 0, monitored+unmonitored, func(i int) error {
-		defer bar.Add(1)
-		if n := i - monitored; n >= 0 {
-			return w.WriteFile(fmt.Sprintf("%d.har", n), model.Archive(har.UnmonitoredSite(n), 0))
-		}
-		site, recording := i/recordings, i%recordings
-		return w.WriteFile(fmt.Sprintf("%d-%d.har", site, recording), model.Archive(site, recording))
-	})
-	bar.Done()
-	if err != nil {
-		return err
-	}
-	if err := w.Close(); err != nil {
-		return err
-	}
-	_, err = fmt.Fprintf(cmd.OutOrStdout(), "wrote %d pages to %s\n", monitored+unmonitored, out.path)
-	return err
 }

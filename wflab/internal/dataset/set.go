@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -155,4 +156,12 @@ func (s *Set) Close() error {
 	}
 	s.cleanup = nil
 	return first
+}
+
+// NeedTimes refuses a set that holds directions only.
+func (s *Set) NeedTimes() error {
+	if !s.Timed {
+		return errors.New("the dataset holds directions only, and this needs the time of each cell")
+	}
+	return nil
 }

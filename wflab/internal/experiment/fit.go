@@ -27,9 +27,10 @@ type Fitter interface {
 // Options that start with fit. go to the offline step, and imply the same. So
 // does the bare name of a defense that has no built-in file.
 const (
-	fitValue   = "fit"
-	fitPrefix  = "fit."
-	poolOption = "pool"
+	fitValue    = "fit"
+	fitPrefix   = "fit."
+	poolOption  = "pool"
+	modelOption = "model"
 )
 
 type fitting struct {

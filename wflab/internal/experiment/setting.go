@@ -61,7 +61,7 @@ func (l *Lab) everyDefense() (specs, lacking []string) {
 	for _, d := range l.Defenses {
 		switch {
 		case d.Name == "null":
-		case d.File == nil || d.File.Option != "model" || d.Name == "surakav":
+		case d.File == nil || d.File.Option != modelOption || d.Name == "surakav":
 			specs = append(specs, d.Name)
 		case errors.Is(l.Fitter.Check(d.Name, nil), neural.ErrNoPython):
 			lacking = append(lacking, d.Name)

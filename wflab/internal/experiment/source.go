@@ -73,7 +73,7 @@ func (r *run) simulate(ctx context.Context, store *traceStore, s setting) (_ *su
 	row := results.Row{Label: s.label, Defense: s.spec.Name, Options: s.spec.Values.Args(), SiteAware: s.spec.SiteAware()}
 	if file := s.spec.File; file != nil {
 		row.FileHash = defense.Hash(s.spec.Data)
-		if file.Option != poolOption && s.spec.Values.Text(file.Option) == "" {
+		if file.Option == modelOption && s.spec.Values.Text(file.Option) == "" {
 			r.notef("Without %s=%s, %s runs on its built-in %[1]s, which knows nothing of these sites.", file.Option, fitValue, s.spec.Name)
 		}
 	}
