@@ -4,6 +4,8 @@ go 1.26.0
 
 require git.torproject.org/pluggable-transports/goptlib.git v1.2.0
 
+require golang.org/x/tools v0.52.0 // indirect
+
 require (
 	codeberg.org/sbinet/npyio v0.14.0
 	filippo.io/edwards25519 v1.2.0
