@@ -12,16 +12,11 @@ import (
 )
 
 func newFitCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "fit",
-		Short: "Run a defense's offline step, and write its model",
-		Long: `Run a defense's offline step, and write the file for its option model=FILE.
+	cmd := newGroupCommand("fit", "Run a defense's offline step, and write its model")
+	cmd.Long = `Run a defense's offline step, and write the file for its option model=FILE.
 
 Every client of a bridge gets the model, so fit it on traces that may be public.
-To measure a defense, fit it on the attacker's training visits only: see --visits.`,
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
+To measure a defense, fit it on the attacker's training visits only: see --visits.`
 	for _, step := range fit.Models() {
 		sub := newStepCommand(step.Defense, "model", step)
 		sub.Example = fmt.Sprintf("  wflab fit %s traces %s -o %[1]s.model", step.Defense, strings.TrimSpace("--visits 0-47 "+step.Example))

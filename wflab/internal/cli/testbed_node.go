@@ -95,10 +95,7 @@ func newTestbedLabCommand(shared *string) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if err := testbed.Dispatch(cmd.Context(), *shared, job, stageLog(cmd)); err != nil {
-			return err
-		}
-		return report.afterVisits(cmd, args, job)
+		return report.dispatch(cmd, args, *shared, job)
 	}
 	return cmd
 }
@@ -114,10 +111,15 @@ func newTestbedNodePlayCommand(shared *string) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if err := testbed.Dispatch(cmd.Context(), *shared, job, stageLog(cmd)); err != nil {
-			return err
-		}
-		return report.afterVisits(cmd, args, job)
+		return report.dispatch(cmd, args, *shared, job)
 	}
 	return cmd
+}
+
+// dispatch has the clients do a job, and reports on it.
+func (f *reportFlags) dispatch(cmd *cobra.Command, args []string, shared string, job testbed.Job) error {
+	if err := testbed.Dispatch(cmd.Context(), shared, job, stageLog(cmd)); err != nil {
+		return err
+	}
+	return f.afterVisits(cmd, args, job)
 }

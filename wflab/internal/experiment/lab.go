@@ -115,14 +115,14 @@ func (l *Lab) start(ctx context.Context, data Data, plan Plan) (*run, error) {
 	if r.originals, err = newTraceStore(string(l.Cache)); err != nil {
 		return nil, err
 	}
-	if err := r.prepare(ctx, r.originals, needsPool(settings)); err != nil {
+	if err := r.prepare(ctx); err != nil {
 		return nil, errors.Join(err, r.originals.Close())
 	}
 	return r, nil
 }
 
 // sources returns the rows, in the groups that are measured together.
-func (r *run) sources() (grouped [][]source) {
+func (r *run) sources() [][]source {
 	all := []source{r.control}
 	for _, s := range r.settings {
 		all = append(all, r.simulated(s))
@@ -130,10 +130,7 @@ func (r *run) sources() (grouped [][]source) {
 	for _, rec := range r.plan.Recorded {
 		all = append(all, r.recorded(rec))
 	}
-	for _, group := range groups(r.plan, len(all)-1) {
-		grouped = append(grouped, all[group[0]:][:len(group)])
-	}
-	return grouped
+	return groups(r.plan, all)
 }
 
 // finish does what needs every row. It may use only the plan and the result,
@@ -161,10 +158,10 @@ func (r *run) loadPages() error {
 	return nil
 }
 
-// prepare splits the data, reads it into store and drops the failed loads.
-func (r *run) prepare(ctx context.Context, store *traceStore, needsPool bool) error {
+// prepare splits the data, reads it into originals and drops the failed loads.
+func (r *run) prepare(ctx context.Context) error {
 	set := r.data.Set
-	s := newSplit(set, r.plan.Protocol, needsPool)
+	s := newSplit(set, r.plan.Protocol, needsPool(r.settings))
 	if len(r.attacks) == 0 {
 		s.train, s.test = slices.Concat(s.train, s.test), nil
 	}
@@ -179,7 +176,7 @@ func (r *run) prepare(ctx context.Context, store *traceStore, needsPool bool) er
 			if err == nil {
 				realCells[visits[i].index] = len(t) - dummies(t)
 				visits[i].loadTime = simulator.LoadTime(t)
-				visits[i].original, err = store.Put(t)
+				visits[i].original, err = r.originals.Put(t)
 			}
 			return err
 		})

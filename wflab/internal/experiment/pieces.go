@@ -37,17 +37,13 @@ type piece struct {
 	entry slurm.Job
 }
 
-// groups numbers the control from 0, and then the others. Rows that share their
-// training are measured together, to train once.
-func groups(plan Plan, others int) [][]int {
-	rows, size := make([]int, 1+others), 1
-	for i := range rows {
-		rows[i] = i
-	}
+// groups cuts a plan's rows into those that are measured together. Rows that share
+// their training are, so that it is done once.
+func groups[Row any](plan Plan, rows []Row) [][]Row {
 	if plan.TrainUndefended {
-		size = len(rows)
+		return [][]Row{rows}
 	}
-	return slices.Collect(slices.Chunk(rows, size))
+	return slices.Collect(slices.Chunk(rows, 1))
 }
 
 func (l *Lab) pieces(origin Origin, plan Plan) (list []piece, err error) {
@@ -72,13 +68,13 @@ func (l *Lab) pieces(origin Origin, plan Plan) (list []piece, err error) {
 	for i, s := range settings {
 		labels, files = append(labels, s.label), append(files, defense.Hash(s.spec.Data))
 		if s.fit != nil {
-			inPython := slices.ContainsFunc(fit.Models(), func(step fit.Step) bool { return step.Defense == s.spec.Name && step.NeedsPython })
-			add(piece{Stage: fitStage, Index: i}, "fit", "the fit of "+s.label, inPython, s.spec.Name, s.fit.args, s.fit.unmonitored)
+			step, _ := fit.Lookup(s.spec.Name)
+			add(piece{Stage: fitStage, Index: i}, "fit", "the fit of "+s.label, step.NeedsPython, s.spec.Name, s.fit.args, s.fit.unmonitored)
 		}
 	}
-	for i, group := range groups(plan, len(settings)) {
-		names, hashes := labels[group[0]:][:len(group)], files[group[0]:][:len(group)]
-		about := strings.Join(names, ", ")
+	groupedFiles := groups(plan, files)
+	for i, names := range groups(plan, labels) {
+		about, hashes := strings.Join(names, ", "), groupedFiles[i]
 		for _, a := range attacks {
 			add(piece{Stage: trainStage, Index: i, Attack: a.Name()}, "train", a.Name()+" on "+about,
 				isNetwork(a.Name()) || len(plan.Recover) > 0, names, hashes, a.Name(), a.Version())

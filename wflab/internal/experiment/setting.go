@@ -9,6 +9,7 @@ import (
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/neural"
+	"github.com/chameleon-pt/chameleon/wflab/internal/fit"
 )
 
 // AllDefenses is the spec that stands for every defense but null.
@@ -59,9 +60,9 @@ func (l *Lab) parseSettings(specs []string) (settings []setting, err error) {
 // A machine without PyTorch gets the other rows, and the names of those that it lacks.
 func (l *Lab) everyDefense() (specs, lacking []string) {
 	for _, d := range l.Defenses {
-		switch {
+		switch step, _ := fit.Lookup(d.Name); {
 		case d.Name == "null":
-		case d.File == nil || d.File.Option != modelOption || d.Name == "surakav":
+		case d.File == nil || d.File.Option != modelOption || step.AnySites:
 			specs = append(specs, d.Name)
 		case errors.Is(l.Fitter.Check(d.Name, nil), neural.ErrNoPython):
 			lacking = append(lacking, d.Name)

@@ -183,10 +183,7 @@ func (r *run) guess(ctx context.Context, a attack.Attack, train, test cutOpening
 	key := cache.Key("browsing", a.Name(), a.Version(), task.Classes, task.Seed, task.Budget, task.Train.Labels, train.traces.Digest(), test.traces.Digest(), test.at, len(guesses))
 	return cache.Once(ctx, r.Cache, key, func(workDir string) ([][]int, error) {
 		task.WorkDir = workDir
-		outcome, err := a.Run(ctx, task)
-		if err == nil {
-			err = checkOutcome(outcome, task)
-		}
+		outcome, err := runChecked(ctx, a, task)
 		if err != nil {
 			return nil, err
 		}

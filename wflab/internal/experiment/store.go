@@ -5,43 +5,31 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
-	"errors"
 	"fmt"
-	"os"
 	"sync/atomic"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/archive"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 )
 
 // traceStore keeps traces in a temporary file, so that each is simulated once
 // and none need stay in memory. It is safe for concurrent use.
 type traceStore struct {
-	file     *os.File
-	end      atomic.Int64
-	unlinked bool
+	file *archive.Spool
+	end  atomic.Int64
 }
 
 func newTraceStore(dir string) (*traceStore, error) {
-	file, err := os.CreateTemp(dir, "spool-")
-	if err != nil {
-		return nil, err
-	}
-	// Where an open file can be removed, even a crash leaves nothing behind.
-	return &traceStore{file: file, unlinked: os.Remove(file.Name()) == nil}, nil
+	file, err := archive.NewSpool(dir)
+	return &traceStore{file: file}, err
 }
 
 // Close frees the file, and so ends all of its records.
-func (s *traceStore) Close() error {
-	err := s.file.Close()
-	if !s.unlinked {
-		err = errors.Join(err, os.Remove(s.file.Name()))
-	}
-	return err
-}
+func (s *traceStore) Close() error { return s.file.Close() }
 
 // stored is a trace in a store.
 type stored struct {
@@ -49,7 +37,7 @@ type stored struct {
 	// Decisions are the defense's, and stay in memory. A record may hold only those.
 	Decisions []scheduler.Decision
 
-	file   *os.File
+	file   *archive.Spool
 	offset int64
 	size   int
 	sum    [sha256.Size]byte

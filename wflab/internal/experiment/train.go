@@ -76,10 +76,7 @@ func (r *run) answers(ctx context.Context, a attack.Attack, t training, sets []b
 			return nil
 		}
 		task.WorkDir = workDir
-		outcome, err := a.Run(ctx, task)
-		if err == nil {
-			err = checkOutcome(outcome, task)
-		}
+		outcome, err := runChecked(ctx, a, task)
 		if err != nil {
 			return err
 		}
@@ -103,6 +100,14 @@ func (r *run) answers(ctx context.Context, a attack.Attack, t training, sets []b
 		return nil
 	})
 	return answers, cached, err
+}
+
+func runChecked(ctx context.Context, a attack.Attack, task attack.Task) (attack.Outcome, error) {
+	outcome, err := a.Run(ctx, task)
+	if err != nil {
+		return outcome, err
+	}
+	return outcome, checkOutcome(outcome, task)
 }
 
 func checkOutcome(outcome attack.Outcome, task attack.Task) error {

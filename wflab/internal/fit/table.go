@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"slices"
 	"strconv"
 	"sync"
 
@@ -26,6 +25,8 @@ type Step struct {
 	Defense, About string
 	Example        string // options worth showing
 	NeedsPython    bool
+	// AnySites says that the model need not come from the sites that it defends.
+	AnySites bool
 	// Options declares the step's options, and returns the step, which reads
 	// them when it runs.
 	Options func(*pflag.FlagSet) Func
@@ -48,7 +49,7 @@ func Models() []Step {
 			About: "Group patterns of visits into anonymity sets, and learn when to switch to their periods",
 		},
 		{
-			Defense: "surakav", Options: surakavOptions, NeedsPython: true,
+			Defense: "surakav", Options: surakavOptions, AnySites: true, NeedsPython: true,
 			About: "Train a generator of burst sequences, and keep a bank of its references",
 		},
 		{
@@ -72,6 +73,16 @@ func Models() []Step {
 			About: "Cluster the sites, and find each set's supersequence and stopping points",
 		},
 	}
+}
+
+// Lookup returns a defense's step, if it has one.
+func Lookup(defense string) (Step, bool) {
+	for _, step := range append(Models(), Pool()) {
+		if step.Defense == defense {
+			return step, true
+		}
+	}
+	return Step{}, false
 }
 
 // Table runs the steps by a defense's name, with the fit. options of a SPEC.
@@ -104,13 +115,12 @@ func (t Table) Fit(ctx context.Context, defense string, args options.Args, seed 
 }
 
 func configure(defense string, args options.Args, seed uint64) (Step, Func, error) {
-	steps := append(Models(), Pool())
-	at := slices.IndexFunc(steps, func(s Step) bool { return s.Defense == defense })
-	if at < 0 {
+	step, found := Lookup(defense)
+	if !found {
 		return Step{}, nil, errors.New("wflab fit has no step for this defense")
 	}
 	flags := pflag.NewFlagSet(defense, pflag.ContinueOnError)
-	fit := steps[at].Options(flags)
+	fit := step.Options(flags)
 	names := []string{"fit.from"}
 	flags.VisitAll(func(f *pflag.Flag) { names = append(names, "fit."+f.Name) })
 	if err := flags.Set("seed", strconv.FormatUint(seed, 10)); err != nil {
@@ -124,5 +134,5 @@ func configure(defense string, args options.Args, seed uint64) (Step, Func, erro
 			return Step{}, nil, err
 		}
 	}
-	return steps[at], fit, nil
+	return step, fit, nil
 }

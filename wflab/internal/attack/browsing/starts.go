@@ -3,6 +3,7 @@
 package browsing
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -109,7 +110,7 @@ func Match(found, truth []time.Duration) []int {
 
 // Cut returns the visit that begins at found[i].
 func Cut(cells trace.Trace, found []time.Duration, i int) trace.Trace {
-	first, _ := slices.BinarySearchFunc(cells, found[i], func(c trace.Cell, at time.Duration) int { return int(min(max(c.Time-at, -1), 1)) })
+	first, _ := slices.BinarySearchFunc(cells, found[i], func(c trace.Cell, at time.Duration) int { return cmp.Compare(c.Time, at) })
 	end := first + 1
 	for end < len(cells) && cells[end].Time-cells[end-1].Time < endingSilence && (i+1 == len(found) || cells[end].Time < found[i+1]) {
 		end++

@@ -105,20 +105,9 @@ func TestLearnsAndResumesToTheSameScores(t *testing.T) {
 		t.Errorf("the learning curve is %v", c)
 	}
 
-	ctx, cancel := context.WithCancel(t.Context())
-	defer cancel()
-	task.Log = &tripwire{phrase: "epoch 2/", cancel: cancel}
-	if _, err := network("tamnet").Run(ctx, task); !errors.Is(err, context.Canceled) {
-		t.Fatalf("a cancelled run returned %v", err)
-	}
-	var log bytes.Buffer
-	task.Log = &log
-	resumed, err := network("tamnet").Run(t.Context(), task)
-	if err != nil {
-		t.Fatal(err)
-	}
+	resumed, log := interruptAndResume(t, task, "epoch 2/")
 	if !strings.Contains(log.String(), "resuming") || strings.Contains(log.String(), "epoch 1/") {
-		t.Errorf("the run began again:\n%s", &log)
+		t.Errorf("the run began again:\n%s", log)
 	}
 	if !reflect.DeepEqual(resumed, unbroken) {
 		t.Error("the resumed run differs from the unbroken one")
@@ -226,4 +215,22 @@ func FuzzDecode(f *testing.F) {
 			t.Errorf("%d bytes for %d and %d cells: %v", len(data), a, b, err)
 		}
 	})
+}
+
+// interruptAndResume cancels tamnet when it logs a phrase, and runs it again.
+func interruptAndResume(t *testing.T, task attack.Task, phrase string) (attack.Outcome, *bytes.Buffer) {
+	t.Helper()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	task.Log = &tripwire{phrase: phrase, cancel: cancel}
+	if _, err := network("tamnet").Run(ctx, task); !errors.Is(err, context.Canceled) {
+		t.Fatalf("a cancelled run returned %v", err)
+	}
+	var log bytes.Buffer
+	task.Log = &log
+	resumed, err := network("tamnet").Run(t.Context(), task)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return resumed, &log
 }

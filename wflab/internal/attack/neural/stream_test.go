@@ -2,7 +2,6 @@ package neural
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"reflect"
 	"runtime"
@@ -56,20 +55,9 @@ func TestFreshCopiesAreUsedOnceAndResume(t *testing.T) {
 	}
 
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(7))
-	ctx, cancel := context.WithCancel(t.Context())
-	defer cancel()
-	task.Log = &tripwire{phrase: "epoch 3,", cancel: cancel}
-	if _, err := network("tamnet").Run(ctx, task); !errors.Is(err, context.Canceled) {
-		t.Fatalf("a cancelled run returned %v", err)
-	}
-	var log bytes.Buffer
-	task.Log = &log
-	resumed, err := network("tamnet").Run(t.Context(), task)
-	if err != nil {
-		t.Fatal(err)
-	}
+	resumed, log := interruptAndResume(t, task, "epoch 3,")
 	if !strings.Contains(log.String(), "resuming") || strings.Contains(log.String(), requestMagic) {
-		t.Errorf("the log is:\n%s", &log)
+		t.Errorf("the log is:\n%s", log)
 	}
 	if !reflect.DeepEqual(resumed, unbroken) {
 		t.Error("a run that resumed on more cores differs from the unbroken one")

@@ -31,6 +31,9 @@ func (s *Spool) Write(p []byte) (int, error) {
 	return n, err
 }
 
+// WriteAt is for a caller that keeps its own offsets, and is safe for concurrent use.
+func (s *Spool) WriteAt(p []byte, start int64) (int, error) { return s.file.WriteAt(p, start) }
+
 // ReadAt is safe for concurrent use.
 func (s *Spool) ReadAt(p []byte, start int64) (int, error) { return s.file.ReadAt(p, start) }
 

@@ -101,7 +101,7 @@ func (b *batch) run(ctx context.Context) error {
 		}
 	}
 	// After a rejoin, these are left only if that run died while it submitted.
-	if b.refresh(); b.unfinished() == 0 {
+	if b.unfinished() == 0 {
 		return nil
 	}
 	if err := b.submit(ctx); err != nil {

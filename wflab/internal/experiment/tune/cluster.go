@@ -38,6 +38,18 @@ func (s Search) generation(from []float64, round int, losses []float64, most int
 	return points, err
 }
 
+func (s Search) submitGeneration(ctx context.Context, points space, from []float64, round int, losses []float64, most int) error {
+	ahead, err := s.generation(from, round, losses, most)
+	if err != nil {
+		return err
+	}
+	var settings []options.Args
+	for _, point := range ahead {
+		settings = append(settings, points.at(point))
+	}
+	return s.submit(ctx, settings...)
+}
+
 // submit has the cluster try settings side by side, and so fill the cache.
 func (s Search) submit(ctx context.Context, settings ...options.Args) error {
 	var entries []slurm.Job
@@ -62,15 +74,7 @@ func Work(ctx context.Context, data experiment.Data, text json.RawMessage) (any,
 	if err := json.Unmarshal(text, &job); err != nil {
 		return nil, err
 	}
-	name, args, err := options.ParseSpec(job.Spec)
-	if err != nil {
-		return nil, err
-	}
-	definition, err := defenses.Lookup(name)
-	if err != nil {
-		return nil, err
-	}
-	spec, err := definition.Configure(args)
+	spec, err := defenses.Parse(job.Spec)
 	if err != nil {
 		return nil, err
 	}

@@ -111,14 +111,7 @@ func (s Search) run(ctx context.Context, data experiment.Data) (pick Trial, tria
 		var losses []float64
 		err = s.minimize(from, round, func() bool { return over() || len(trials) >= last }, func(point []float64) float64 {
 			if s.lab.Cluster != nil && len(losses)%population(len(from)) == 0 {
-				ahead, err := s.generation(from, round, losses, last-len(trials))
-				var settings []options.Args
-				for _, point := range ahead {
-					settings = append(settings, points.at(point))
-				}
-				if err == nil {
-					err = s.submit(ctx, settings...)
-				}
+				err := s.submitGeneration(ctx, points, from, round, losses, last-len(trials))
 				if fault = errors.Join(fault, err); err != nil {
 					return 0
 				}
