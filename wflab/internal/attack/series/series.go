@@ -100,21 +100,3 @@ func (s Series) Deviation() float64 {
 	}
 	return math.Sqrt(squares / float64(max(1, len(s))))
 }
-
-// Quantiles interpolates the value below which each share of s lies.
-func (s Series) Quantiles(shares ...float64) Series {
-	values := make(Series, len(shares))
-	if len(s) == 0 {
-		return values
-	}
-	if !slices.IsSorted(s) {
-		s = slices.Clone(s)
-		slices.Sort(s)
-	}
-	for i, share := range shares {
-		whole, part := math.Modf(share * float64(len(s)-1))
-		low, high := s[int(whole)], s[min(int(whole)+1, len(s)-1)]
-		values[i] = low + part*(high-low)
-	}
-	return values
-}
