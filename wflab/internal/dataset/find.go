@@ -8,9 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path"
 	"path/filepath"
-	"strings"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/archive"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/names"
@@ -19,15 +17,26 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
-// maxDepth is how deep folders may nest.
-const maxDepth = 8
-
 // file is a file in a folder or an archive.
 type file struct {
 	name  string // within the dataset
 	where string // as errors call it
 	size  int64
 	open  func() (io.ReadCloser, error)
+}
+
+func diskFile(name, where string, size int64) file {
+	return file{name, where, size, func() (io.ReadCloser, error) { return os.Open(filepath.Clean(where)) }}
+}
+
+// head ignores a failure, which recurs when the file is loaded.
+func (f file) head() []byte {
+	content, err := f.open()
+	if err != nil {
+		return nil
+	}
+	defer func() { _ = content.Close() }()
+	return readHead(content)
 }
 
 // find notes the files of the dataset.
@@ -97,12 +106,7 @@ func readHead(r io.Reader) []byte {
 }
 
 // add notes a file that can be opened at any time.
-func (f *finder) add(file file) (kind, error) {
-	var head []byte
-	if content, err := file.open(); err == nil { // a failure recurs when it is loaded
-		head = readHead(content)
-		_ = content.Close()
-	}
+func (f *finder) add(file file, head []byte) (kind, error) {
 	kind, err := f.judge(file, head)
 	f.addAs(kind, file)
 	return kind, err
@@ -127,54 +131,6 @@ func (f *finder) addAs(kind kind, file file) {
 	}
 }
 
-func (f *finder) addFile(name, where string, size int64) error {
-	_, err := f.add(file{name, where, size, func() (io.ReadCloser, error) { return os.Open(filepath.Clean(where)) }})
-	return err
-}
-
-// walk finds the files under dir, following links.
-func (f *finder) walk(ctx context.Context, dir string) error {
-	if strings.Count(dir, "/") >= maxDepth {
-		return fmt.Errorf("%s: folders nest deeper than the limit of %d", filepath.Join(f.set.path, dir), maxDepth)
-	}
-	files, err := os.ReadDir(filepath.Join(f.set.path, dir))
-	if err != nil {
-		return err
-	}
-	for _, file := range files {
-		if err := f.meet(ctx); err != nil {
-			return err
-		}
-		if err := f.visit(ctx, path.Join(dir, file.Name())); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (f *finder) visit(ctx context.Context, name string) error {
-	if path.Base(name) == marker {
-		return nil
-	}
-	where := filepath.Join(f.set.path, name)
-	info, err := os.Stat(where)
-	switch {
-	case err == nil && info.IsDir() && !isHidden(name+"/0"):
-		return f.walk(ctx, name)
-	case err != nil && worthALook(name) && explainLink(where) != nil:
-		return f.unreadable(name, where, explainLink(where))
-	case !worthALook(name), err != nil && isStray(name), err == nil && !info.Mode().IsRegular():
-		f.skip(name)
-		return nil
-	case err != nil:
-		return err
-	}
-	if err := archive.CheckName(name); err != nil {
-		return fmt.Errorf("%s: %w", f.set.path, err)
-	}
-	return f.addFile(name, where, info.Size())
-}
-
 func (f *finder) openFile(ctx context.Context, size int64) error {
 	where := f.set.path
 	file, err := os.Open(filepath.Clean(where))
@@ -195,5 +151,7 @@ func (f *finder) openFile(ctx context.Context, size int64) error {
 	case bytes.HasPrefix(head, []byte(npz.Magic)):
 		return record.Locate(where, f.addRows("a row for each trace", func(r *npz.Reader) error { return r.ReadArray(ctx, plain, nil) }))
 	}
-	return f.addFile(filepath.Base(where), where, size)
+	single := diskFile(filepath.Base(where), where, size)
+	_, err = f.add(single, single.head())
+	return err
 }

@@ -107,7 +107,7 @@ func (f *finder) openZip(ctx context.Context, file io.ReaderAt, size int64) erro
 		}
 		// The zip reader holds each member to its declared size.
 		member.open = m.Open
-		if kind, err := f.add(member); err != nil {
+		if kind, err := f.add(member, member.head()); err != nil {
 			return err
 		} else if kind != strayKind {
 			budget -= member.size

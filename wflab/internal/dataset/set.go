@@ -3,12 +3,14 @@
 package dataset
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
@@ -41,6 +43,7 @@ type Set struct {
 	sources []string // the same, or none if the entries' names serve
 	naming  naming
 	given   record.Flags
+	onDisk  bool
 	// mayHaveCopies is set for traces from files, unless the user vouched for them.
 	mayHaveCopies bool
 	repairs       ledger
@@ -75,10 +78,19 @@ func (s *Set) Source(i int) string {
 	return s.sources[i]
 }
 
-// Each calls fn for every trace, from workers goroutines (one for each core if
-// workers is 0). It stops at the first error.
+// Readers is how many goroutines keep the cores busy with the set's traces. A
+// large set outgrows the page cache, so some of them wait for the disk.
+func (s *Set) Readers() int {
+	if s.onDisk {
+		return 2 * runtime.GOMAXPROCS(0)
+	}
+	return runtime.GOMAXPROCS(0)
+}
+
+// Each calls fn for every trace, from workers goroutines (or Readers, if workers
+// is 0). It stops at the first error.
 func (s *Set) Each(ctx context.Context, workers int, fn func(i int, t trace.Trace) error) error {
-	return parallel.On(ctx, workers, len(s.Entries), func(i int) error {
+	return parallel.On(ctx, cmp.Or(workers, s.Readers()), len(s.Entries), func(i int) error {
 		t, err := s.Load(i)
 		if err != nil {
 			return err

@@ -59,7 +59,7 @@ func (s Simulation) run(ctx context.Context, sim *simulator.Simulator, data Data
 	all, kept := newCosts(count), make([]bool, count)
 	bar := progress.New(s.Log, "simulating", count)
 	defer bar.Done()
-	err := parallel.For(ctx, count, func(i int) error {
+	err := parallel.On(ctx, set.Readers(), count, func(i int) error {
 		defer bar.Add(1)
 		original, err := set.Load(i)
 		if err != nil || len(original) < s.MinCells {
