@@ -2,6 +2,7 @@ package forest
 
 import (
 	"math"
+	"math/bits"
 	"math/rand/v2"
 	"slices"
 )
@@ -143,22 +144,26 @@ func (g *grower) sweep(feature int, samples []sample, weight, rightSquares int64
 	return best
 }
 
+// sorted is a counting sort by bin. Most nodes are small, so it visits only the
+// bins that are in use.
 func (g *grower) sorted(bins []uint8, samples []sample) []uint64 {
+	var (
+		starts [maxBins]uint32
+		used   [maxBins / 64]uint64
+	)
 	keys := g.keys[:len(samples)]
 	for i, s := range samples {
-		keys[i] = uint64(bins[s.row])<<48 | uint64(s.class)<<32 | uint64(s.weight)
-	}
-	if len(keys) < 24 { // too few to pay for a counting sort
-		slices.Sort(keys)
-		return keys
-	}
-	var starts [maxBins]uint32
-	for _, key := range keys {
-		starts[uint8(key>>48)]++
+		bin := bins[s.row]
+		keys[i] = uint64(bin)<<48 | uint64(s.class)<<32 | uint64(s.weight)
+		starts[bin]++
+		used[bin/64] |= 1 << (bin % 64)
 	}
 	sum := uint32(0)
-	for bin, count := range &starts {
-		starts[bin], sum = sum, sum+count
+	for i, word := range used {
+		for ; word != 0; word &= word - 1 {
+			bin := uint8(64*i + bits.TrailingZeros64(word))
+			starts[bin], sum = sum, sum+starts[bin]
+		}
 	}
 	for _, key := range keys {
 		g.spare[starts[uint8(key>>48)]] = key
