@@ -102,7 +102,7 @@ func (r *run) browse(ctx context.Context, sim *simulator.Simulator, row *results
 	if r.data.Loads == nil || row.SiteAware {
 		return nil
 	}
-	if err := r.attackBrowsing(ctx, sim, row); err != nil || r.onlyTraining {
+	if err := r.attackBrowsing(ctx, sim, row); err != nil || r.onlyTraining || r.plan.SkipHabits {
 		return err
 	}
 	var entries []dataset.Entry

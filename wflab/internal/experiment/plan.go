@@ -27,6 +27,10 @@ type Plan struct {
 	Attacks  []string
 	// AsGiven says that the data may be defended already, and so is no control.
 	AsGiven bool
+	// SkipHabits leaves out what an hour of browsing costs.
+	SkipHabits bool `json:",omitempty"`
+	// Notes go before the run's own.
+	Notes []string `json:",omitempty"`
 }
 
 // DefaultProtocol is the standard measurement.

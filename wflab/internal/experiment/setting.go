@@ -60,17 +60,24 @@ func (l *Lab) parseSettings(specs []string) (settings []setting, err error) {
 // A machine without PyTorch gets the other rows, and the names of those that it lacks.
 func (l *Lab) everyDefense() (specs, lacking []string) {
 	for _, d := range l.Defenses {
-		switch step, _ := fit.Lookup(d.Name); {
+		switch {
 		case d.Name == "null":
-		case d.File == nil || d.File.Option != modelOption || step.AnySites:
+		case !describesSites(d):
 			specs = append(specs, d.Name)
 		case errors.Is(l.Fitter.Check(d.Name, nil), neural.ErrNoPython):
 			lacking = append(lacking, d.Name)
 		default:
-			specs = append(specs, d.Name+" "+d.File.Option+"="+fitValue)
+			specs = append(specs, d.Name+fittedModel)
 		}
 	}
 	return specs, lacking
+}
+
+const fittedModel = " " + modelOption + "=" + fitValue
+
+func describesSites(d defense.Definition) bool {
+	step, _ := fit.Lookup(d.Name)
+	return d.File != nil && d.File.Option == modelOption && !step.AnySites
 }
 
 // leftOut names the defenses that a plan asks for with all, and cannot have here.
