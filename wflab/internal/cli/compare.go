@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -14,6 +15,9 @@ import (
 )
 
 const compareTitle = "Website-fingerprinting defenses compared"
+
+// ballast is how many untouched bytes space out the garbage collections.
+const ballast = 128 << 20
 
 func newCompareCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -26,7 +30,8 @@ pool=fit or model=fit makes the file in the run, from traces that are not tested
 on, and fit.FLAG=VALUE passes a flag to wflab pool build or wflab fit.
 
 DATA holds pages, which a browser saved as HAR, or traces. Without it, the run
-uses built-in pages.`,
+uses built-in pages. With neither DATA nor a flag that says what to measure, it
+takes a quick first look, and names what that leaves out; -d all leaves out nothing.`,
 		Example: `  wflab compare -o out
   wflab compare my-hars -d chameleon -d front --loads 60 -o out
   wflab compare traces -d chameleon -d "palette model=fit" -a kfp -a tamnet -o out
@@ -37,6 +42,15 @@ uses built-in pages.`,
 	lab, plan := addLabFlags(cmd), addCompareFlags(cmd)
 	file := cmd.Flags().String("experiment", "", "take the runs from this `file`; flags override its settings")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		// Traces come and go so fast that a small heap would be collected all the time.
+		defer runtime.KeepAlive(make([]byte, ballast))
+		if len(args) == 0 && !choosesWork(cmd.Flags()) {
+			first, err := experiment.NewLab(cmd.ErrOrStderr()).FirstLook(plan())
+			if err != nil {
+				return err
+			}
+			return lab.run(cmd, args, compareTitle, []experiment.Plan{first})
+		}
 		if !cmd.Flags().Changed("experiment") {
 			return lab.run(cmd, args, compareTitle, []experiment.Plan{plan()})
 		}
@@ -47,6 +61,14 @@ uses built-in pages.`,
 		return lab.run(cmd, args, cmp.Or(title, compareTitle), plans)
 	}
 	return cmd
+}
+
+// choosesWork reports whether a flag says more than where to write.
+func choosesWork(flags *pflag.FlagSet) (chooses bool) {
+	flags.Visit(func(f *pflag.Flag) {
+		chooses = chooses || !slices.Contains([]string{"output", "markdown", "cache", "no-cache"}, f.Name)
+	})
+	return chooses
 }
 
 // readExperiment returns a checked plan for each run of an experiment file.

@@ -105,3 +105,15 @@ func TestEveryExperimentFileLoads(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyFlagsThatSayWhereToWriteKeepTheFirstLook(t *testing.T) {
+	for line, want := range map[string]bool{
+		"": false, "-o out --no-cache --markdown page.md": false, "--cache c": false,
+		"-d all": true, "-o out --seed 1": true, "--slurm": true,
+	} {
+		cmd := newCompareCommand()
+		if err := cmd.ParseFlags(strings.Fields(line)); err != nil || choosesWork(cmd.Flags()) != want {
+			t.Errorf("%q: want %t; %v", line, want, err)
+		}
+	}
+}
