@@ -5,6 +5,7 @@ package attack
 import (
 	"context"
 	"io"
+	"slices"
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
@@ -32,6 +33,26 @@ type Training struct {
 	// Fresh, if set, must be used: a network trains on a new copy at every use
 	// of a trace, and any other attack on Expanded.
 	Fresh Fresh
+	// Partner, if set, says that each trace holds a second tab, and gives its
+	// class in the fresh copy of that number. Number 0 is the trace itself.
+	Partner func(i int, number uint64) int
+}
+
+// ByTab pairs the traces' rows of features with labels, for an attack that takes
+// one label a row. A trace with two tabs stands once for each.
+func (t Training) ByTab(rows [][]float32) ([][]float32, []int) {
+	if t.Partner == nil {
+		return rows, t.Labels
+	}
+	return slices.Repeat(rows, 2), slices.Concat(t.Labels, t.Partners())
+}
+
+// Partners lists the class of each trace's second tab, or is nil.
+func (t Training) Partners() (classes []int) {
+	for i := 0; i < t.Count && t.Partner != nil; i++ {
+		classes = append(classes, t.Partner(i, 0))
+	}
+	return classes
 }
 
 // Task is one training, and the sets that the trained attack then scores.
@@ -78,7 +99,7 @@ type Outcome struct {
 type Epoch struct {
 	Loss float64 `json:"loss"`
 	// These are for the training visits that were held out.
-	Validation     float64 `json:"validation"` // accuracy
+	Validation     float64 `json:"validation"` // accuracy, or with two tabs precision at 2
 	ValidationLoss float64 `json:"validation_loss,omitempty"`
 }
 

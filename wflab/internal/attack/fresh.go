@@ -40,8 +40,12 @@ func (t Training) Expanded() Training {
 		}
 		return decisions
 	}
-	return Training{
+	all := Training{
 		Traces: Traces{Count: ForestCopies * n, Load: load, Decisions: decisions},
 		Labels: slices.Repeat(t.Labels, ForestCopies), Visits: slices.Repeat(t.Visits, ForestCopies),
 	}
+	if t.Partner != nil {
+		all.Partner = func(i int, _ uint64) int { return t.Partner(i%n, uint64(i/n)) }
+	}
+	return all
 }

@@ -26,20 +26,25 @@ func (r *run) newStream(sim *simulator.Simulator, row results.Row) stream {
 	if !r.plan.Fresh {
 		return stream{}
 	}
-	train := r.split.train
-	var names []string
-	for _, v := range train {
-		names = append(names, v.Name, r.data.Set.SiteName(v.Entry))
-	}
 	return stream{
-		key: cache.Key(r.Build, row.Defense, row.Options, row.FileHash, r.plan.Network, r.plan.Draws(), names, originals(train).Digest()),
+		key: r.streamKey(row),
 		fresh: func(i int, number uint64) (trace.Trace, []scheduler.Decision, error) {
-			// No visit's name holds a NUL, so a copy shares its draws with none.
-			t, stats, err := r.defendAnew(sim, train[i], fmt.Sprintf("\x00fresh %d", number))
+			t, stats, err := r.defendAnew(sim, r.split.train[i], freshSuffix(number))
 			return observe(t), stats.Transcript, err
 		},
 	}
 }
+
+func (r *run) streamKey(row results.Row) string {
+	var names []string
+	for _, v := range r.split.train {
+		names = append(names, v.Name, r.data.Set.SiteName(v.Entry))
+	}
+	return cache.Key(r.Build, row.Defense, row.Options, row.FileHash, r.plan.Network, r.plan.Draws(), names, originals(r.split.train).Digest())
+}
+
+// No visit's name holds a NUL, so a copy shares its draws with none.
+func freshSuffix(number uint64) string { return fmt.Sprintf("\x00fresh %d", number) }
 
 func (r *run) defendAnew(sim *simulator.Simulator, v visit, suffix string) (trace.Trace, simulator.Stats, error) {
 	if r.data.Loads != nil {

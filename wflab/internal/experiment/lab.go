@@ -138,6 +138,7 @@ func (r *run) sources() [][]source {
 // since a cluster measures the rows elsewhere.
 func (r *run) finish() results.Run {
 	r.flagFailedControls()
+	r.flagWeakBrowsing()
 	return r.result
 }
 

@@ -13,6 +13,9 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
+// leastOnControl is the share of undefended pages that an attack must name to count.
+const leastOnControl = 0.5
+
 // trial is a score that is still to be measured: row.Scores[slot].
 type trial struct {
 	row    *results.Row
@@ -83,8 +86,10 @@ func (r *run) scoreGroup(ctx context.Context, trials []trial) error {
 	return nil
 }
 
-func (t trial) String() string {
-	return strings.TrimSuffix(fmt.Sprintf("%s on %s, %s", t.attack.Name(), t.row.Label, t.row.Scores[t.slot].Variant), ", ")
+func (t trial) String() string { return trialName(t.attack, *t.row, t.row.Scores[t.slot].Variant) }
+
+func trialName(a attack.Attack, row results.Row, v results.Variant) string {
+	return strings.TrimSuffix(fmt.Sprintf("%s on %s, %s", a.Name(), row.Label, v), ", ")
 }
 
 func (r *run) mostExposed(recalls []float64) (sites []results.SiteRecall) {
@@ -107,7 +112,7 @@ func (r *run) flagFailedControls() {
 		switch {
 		case r.plan.AsGiven && guessing:
 			failure = results.AtChance
-		case !r.plan.AsGiven && (guessing || control.Loaded == 100 && control.Accuracy.Value < 0.5):
+		case !r.plan.AsGiven && (guessing || control.Loaded == 100 && control.Accuracy.Value < leastOnControl):
 			failure = results.FailedControl
 		}
 		for _, row := range r.result.Rows {

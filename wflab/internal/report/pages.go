@@ -49,17 +49,20 @@ func browsingScores(run results.Run) table {
 	t := table{
 		Title: "Attacks on browsing",
 		Caption: "The attacker must find where each visit begins, to within 2 s, and a missed one counts as wrong. It knows how many tabs are opened. " +
-			"Precision at k is the share of its k best guesses that name an open page. These attacks get one copy of each training visit.",
+			"Precision at k is the share of its k best guesses that name an open page.",
 		Header: []string{"Traces", "Tabs", "Starts found %", "False starts %", "Attack", "Precision at 1, %", "At 2"},
 	}
 	for _, row := range run.Rows {
 		for _, s := range row.BrowsingScores {
-			cells := []string{label(row), fmt.Sprint(s.Tabs), percent(s.Starts.Recall), "-", s.Attack, "-", "-"}
+			cells := []string{label(row), fmt.Sprint(s.Tabs), percent(s.Starts.Recall), "-", withVariant(s.Attack, s.Variant), "-", "-"}
 			if s.Starts.Recall > 0 {
 				cells[3] = percent(1 - s.Starts.Precision)
 			}
 			for k, precision := range s.PrecisionAt {
 				cells[5+k] = interval(precision)
+				if s.Failure != "" {
+					cells[5+k] += " " + failureMark
+				}
 			}
 			t.Rows = append(t.Rows, cells)
 		}

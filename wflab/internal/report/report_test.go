@@ -30,6 +30,10 @@ func hostileResults() results.Results {
 	run := results.Run{Name: markup, Attacks: []string{"kfp"}, Protocol: results.Protocol{OpenWorld: true}}
 	run.Rows = []results.Row{row("undefended", formula, 90), row(markup+"|", markup, 20), row("broken", "@x", 1)}
 	run.Rows[1].SiteAware, run.Rows[2].Scores[0].Failure = true, results.FailedTraining
+	run.Rows[2].BrowsingScores = []results.BrowsingScore{{
+		Attack: "kfp", Variant: results.Variant{Copies: 3, Loaded: 100}, Tabs: 2, Failure: results.FailedControl,
+		PrecisionAt: []scoring.Estimate{{Value: 0.25, High: 0.75}, {Value: 0.125, High: 0.5}},
+	}}
 	return results.Results{Title: markup, Command: "wflab " + markup, Data: results.Data{Name: markup}, Runs: []results.Run{run}}
 }
 
@@ -67,7 +71,7 @@ func TestEveryFormMarksSiteAwareAndFailedRows(t *testing.T) {
 	_, page := written(t, "report.html")
 	_, markdown := written(t, "results.md")
 	for _, content := range []string{page, markdown, Text(hostileResults().Runs[0])} {
-		for _, want := range []string{"| †", "† is told", "unknown !", "kfp on broken did not learn"} {
+		for _, want := range []string{"| †", "† is told", "unknown !", "kfp on broken did not learn", "50.0) !", "! kfp, K=3, browsing with 2 open, failed"} {
 			if !strings.Contains(content, want) {
 				t.Errorf("no %q in:\n%s", want, content)
 			}

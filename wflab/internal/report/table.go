@@ -117,6 +117,12 @@ func pairs[V any](m map[string]V) string {
 	return strings.Join(words, " ")
 }
 
+const cappedNote = " reached its cap on epochs before validation had stopped improving, so longer training may do better."
+
+func failureNote(who, failure string) string {
+	return fmt.Sprintf("%s %s %s, so a low score there is no evidence of protection.", failureMark, who, failure)
+}
+
 // notes explains the marks in a run's tables, and adds its own notes.
 func notes(run results.Run) (list []string) {
 	add := func(note string) {
@@ -137,12 +143,21 @@ func notes(run results.Run) (list []string) {
 				who += " on " + row.Label
 			}
 			if s.Settings["capped"] == true {
-				add(withVariant(s.Attack, s.Variant) + " reached its cap on epochs before validation had stopped improving, so longer training may do better.")
+				add(withVariant(s.Attack, s.Variant) + cappedNote)
 			}
 			if s.Failure == results.AtChance {
 				add(fmt.Sprintf("%s %s %s. Run it on undefended traces before you credit a defense.", failureMark, who, s.Failure))
 			} else if s.Failure != "" {
-				add(fmt.Sprintf("%s %s %s, so a low score there is no evidence of protection.", failureMark, who, s.Failure))
+				add(failureNote(who, s.Failure))
+			}
+		}
+		for _, s := range row.BrowsingScores {
+			who := fmt.Sprintf("%s, browsing with %d open,", withVariant(s.Attack, s.Variant), s.Tabs)
+			if s.Settings["capped"] == true {
+				add(who + cappedNote)
+			}
+			if s.Failure != "" {
+				add(failureNote(who, s.Failure))
 			}
 		}
 	}

@@ -29,7 +29,8 @@ func (kfp) Run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
 		return attack.Outcome{}, err
 	}
 	trees := cmp.Or(task.Budget.Trees, publishedTrees)
-	model, importance, err := forest.Train(ctx, rows, task.Train.Labels, forest.Settings{Classes: task.Classes, Trees: trees, Seed: task.Seed})
+	examples, labels := task.Train.ByTab(rows)
+	model, importance, err := forest.Train(ctx, examples, labels, forest.Settings{Classes: task.Classes, Trees: trees, Seed: task.Seed})
 	if err != nil {
 		return attack.Outcome{}, err
 	}

@@ -83,7 +83,9 @@ func (n network) run(ctx context.Context, task attack.Task, own map[string]any) 
 
 // labelParams is what labelled_problem in wfnets reads.
 func labelParams(train attack.Training, classes int, openWorld bool) map[string]any {
-	return map[string]any{"classes": classes, "open_world": openWorld, "labels": train.Labels, "visits": train.Visits}
+	return map[string]any{
+		"classes": classes, "open_world": openWorld, "labels": train.Labels, "partners": train.Partners(), "visits": train.Visits,
+	}
 }
 
 func checkTraining(train attack.Training, classes int) error {
@@ -93,9 +95,9 @@ func checkTraining(train attack.Training, classes int) error {
 	if len(train.Labels) != train.Count || len(train.Visits) != train.Count {
 		return fmt.Errorf("%d traces have %d labels and %d visits", train.Count, len(train.Labels), len(train.Visits))
 	}
-	for i, label := range train.Labels {
+	for i, label := range slices.Concat(train.Labels, train.Partners()) {
 		if label < 0 || label >= classes {
-			return fmt.Errorf("trace %d has label %d, outside 0 to %d", i, label, classes-1)
+			return fmt.Errorf("trace %d has label %d, outside 0 to %d", i%train.Count, label, classes-1)
 		}
 	}
 	return nil

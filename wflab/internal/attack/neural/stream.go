@@ -3,11 +3,13 @@ package neural
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"fmt"
 	"io"
 	"strconv"
 	"strings"
 
+	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 )
@@ -15,6 +17,7 @@ import (
 const (
 	requestMagic = "wfcopies1 "
 	maxLine      = 1 << 16
+	noPartner    = -1
 )
 
 // copier returns the records of one fresh copy of some training traces.
@@ -33,10 +36,18 @@ func newCopier(ctx context.Context, train attack.Training) copier {
 		records := make([][]byte, len(rows))
 		return records, parallel.For(ctx, len(rows), func(i int) error {
 			cells, _, err := train.Fresh(rows[i], number)
-			records[i] = appendTrace(nil, cells)
+			partner := noPartner
+			if train.Partner != nil {
+				partner = train.Partner(rows[i], number)
+			}
+			records[i] = appendCopy(nil, partner, cells)
 			return err
 		})
 	}
+}
+
+func appendCopy(b []byte, partner int, cells trace.Trace) []byte {
+	return appendTrace(binary.LittleEndian.AppendUint32(b, uint32(int32(partner))), cells)
 }
 
 // parseRequest reads the number of a copy, and then those of traces.

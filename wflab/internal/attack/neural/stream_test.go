@@ -64,6 +64,30 @@ func TestFreshCopiesAreUsedOnceAndResume(t *testing.T) {
 	}
 }
 
+// Only the fresh copies have a partner of the last class.
+func TestFreshCopiesBringTheirPartners(t *testing.T) {
+	needTorch(t)
+	task := smallTask(t)
+	fresh := task.Classes
+	task.Classes++
+	task.Train.Fresh, task.Unlimited = freshVisit, true
+	task.Train.Partner = func(i int, number uint64) int {
+		if number == 0 {
+			return task.Train.Labels[i]
+		}
+		return fresh
+	}
+	outcome, err := network("tamnet").Run(t.Context(), task)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, scores := range outcome.Scores[0] {
+		if scores[fresh] < 0.25 || scores[fresh] > 0.75 {
+			t.Fatalf("trace %d has the scores %v, and the fresh partner should have about half", i, scores)
+		}
+	}
+}
+
 func TestAFailedCopyEndsTheTraining(t *testing.T) {
 	needTorch(t)
 	task, broken := smallTask(t), errors.New("the simulation failed")
@@ -82,7 +106,7 @@ func TestRequestsMayArriveInPieces(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	want := appendTrace(appendTrace(nil, visit(2+90*17, false)), visit(90*17, false))
+	want := appendCopy(appendCopy(nil, noPartner, visit(2+90*17, false)), noPartner, visit(90*17, false))
 	if log.String() != "one\ntwo\n" || !bytes.Equal(child.Bytes(), want) {
 		t.Errorf("logged %q, and sent %d bytes for %d", &log, child.Len(), len(want))
 	}

@@ -33,7 +33,8 @@ func (transcript) Run(ctx context.Context, task attack.Task) (attack.Outcome, er
 		return attack.Outcome{}, err
 	}
 	trees := cmp.Or(task.Budget.Trees, defaultTrees)
-	model, err := Train(ctx, rows, task.Train.Labels, forest.Settings{Classes: task.Classes, Trees: trees, Seed: task.Seed})
+	examples, labels := task.Train.ByTab(rows)
+	model, err := Train(ctx, examples, labels, forest.Settings{Classes: task.Classes, Trees: trees, Seed: task.Seed})
 	if err != nil {
 		return attack.Outcome{}, err
 	}

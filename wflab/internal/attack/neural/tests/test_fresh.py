@@ -1,13 +1,15 @@
-"""Fresh copies, and training until validation stops improving."""
+"""Fresh copies, two tabs, and training until validation stops improving."""
 
 from dataclasses import replace
 
 import numpy as np
+import torch
 
 from wfnets import unlimited
 from wfnets.classify import classify
 from wfnets.exchange import Budget, Copies, RequestError
 from wfnets.feed import AHEAD
+from wfnets.problem import precision
 
 from .samples import SITES, JobCase, visit
 
@@ -21,7 +23,7 @@ class Simulator(Copies):
 
     def ask(self, copy, traces):
         for number in traces:
-            self.arrived.put(visit(number + 1 + SITES * (copy % 1000)))
+            self.arrived.put((visit(number + 1 + SITES * (copy % 1000)), -1))
         self.most_waiting = max(self.most_waiting, self.arrived.qsize() / len(traces))
 
 
@@ -49,6 +51,21 @@ class Fresh(JobCase):
     def test_needs_visits_to_validate_on(self):
         with self.assertRaisesRegex(RequestError, "4 training visits"):
             self.classify("tamnet", 9, epochs=1)
+
+
+class TwoTabs(JobCase):
+    def test_precision_counts_the_two_best_guesses_in_any_order(self):
+        logits = torch.tensor([[3.0, 2, 1, 0], [3, 2, 1, 0], [0, 1, 2, 3]])
+        self.assertEqual(precision(logits, np.array([[1, 0], [2, 1], [0, 1]])), 0.5)
+
+    def test_both_tabs_are_learnt(self):
+        labels = np.arange(96) % SITES
+        params = {"labels": labels, "partners": list(labels + SITES), "visits": range(96), "classes": 2 * SITES}
+        inputs = [map(visit, range(96)), map(visit, range(300, 330))]
+        result = classify(self.job(Budget(128, 0.125, 8), inputs, network="tamnet", open_world=False, **params))
+        truth = np.stack([labels[:30], labels[:30] + SITES], 1)
+        self.assertGreater(precision(torch.from_numpy(result.outputs[0]), truth), 0.9)
+        self.assertGreater(result.settings["validation_accuracy"], 0.9)
 
 
 class Schedule(JobCase):

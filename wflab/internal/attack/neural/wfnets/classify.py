@@ -20,7 +20,7 @@ from .nets.rf import rf
 from .nets.tamnet import tamnet
 from .nets.varcnn import varcnn
 from .nets.wfcat import wfcat
-from .problem import accuracy, labelled_problem
+from .problem import labelled_problem, precision
 from .training import seeded
 
 NETWORKS = {
@@ -34,7 +34,7 @@ def classify(job: Job) -> Result:
     traces, *tests = job.inputs
     rng = seeded(job, "split")
     problem = labelled_problem(job, rng)
-    labels, train, validation = problem.labels, problem.train, problem.validation
+    train, validation = problem.train, problem.validation
     classifier = NETWORKS[job.params["network"]](problem)
 
     def logits(some: Iterable[Trace]) -> Tensor:
@@ -43,7 +43,7 @@ def classify(job: Job) -> Result:
 
     def accuracy_on(rows: np.ndarray) -> float:
         rows = rng.permutation(rows)[:ACCURACY_SAMPLE]
-        return round(accuracy(logits(traces[i] for i in rows), labels[rows]), 4)
+        return round(precision(logits(traces[i] for i in rows), problem.open_classes(rows)), 4)
 
     settings: dict[str, Any] = {
         **classifier.settings,

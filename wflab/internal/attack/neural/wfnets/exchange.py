@@ -8,13 +8,15 @@ output-N      "wfarray1", then an array whose shape and type the command fixes
 result.json   the version, the settings used, any learning curve, and the number of outputs; written last
 
 Fresh copies of input 0 pass through no file. The line "wfcopies1 COPY TRACE TRACE..." on standard output asks for
-a numbered copy of each of those traces. They arrive on standard input, in order and in the form of an input's traces.
+a numbered copy of each of those traces. They arrive on standard input, in order. Each is an int32, the class of its
+second tab or -1, and then a trace in the form of an input's.
 """
 
 import contextlib
 import json
 import os
 import queue
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -88,12 +90,13 @@ class Copies:
     """Fresh copies, which wflab simulates on request. Only what was asked for can wait here."""
 
     def __init__(self) -> None:
-        self.arrived: queue.SimpleQueue[Trace] = queue.SimpleQueue()
+        self.arrived: queue.SimpleQueue[tuple[Trace, int]] = queue.SimpleQueue()
 
     def ask(self, copy: int, traces: np.ndarray) -> None:
         print(" ".join(map(str, [REQUEST_MAGIC, copy, *traces])), flush=True)
 
-    def take(self) -> Trace:
+    def take(self) -> tuple[Trace, int]:
+        """Returns a copy and the class of its second tab."""
         return self.arrived.get()
 
     def receive(self, descriptor: int) -> None:
@@ -110,8 +113,8 @@ class Copies:
 
         with contextlib.suppress(EOFError):
             while True:
-                count = int.from_bytes(read(4), "little")
-                self.arrived.put(decode(np.frombuffer(read(4 * count), "<f4")))
+                partner, count = struct.unpack("<iI", read(8))
+                self.arrived.put((decode(np.frombuffer(read(4 * count), "<f4")), partner))
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,12 @@ class Feed:
             self.copies.ask(*self.unasked.popleft())
 
     def take(self, rows: np.ndarray) -> np.ndarray:
+        return self.take_with_partners(rows)[0]
+
+    def take_with_partners(self, rows: np.ndarray) -> tuple[np.ndarray, Optional[np.ndarray]]:
+        """Fresh copies have second tabs of their own, whose classes come with the batch."""
         if not self.copies:
-            return self.table[rows]
+            return self.table[rows], None
         self.ask()
-        return np.stack([self.feature(self.copies.take(), row) for row in rows])
+        traces, partners = zip(*(self.copies.take() for _ in rows))
+        return np.stack([self.feature(trace, row) for trace, row in zip(traces, rows)]), np.array(partners, np.int64)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Optional
 
 import numpy as np
 import torch
@@ -31,6 +31,13 @@ class Problem:
     open_world: bool  # the last class is the unmonitored one
     train: np.ndarray  # numbers of traces
     validation: np.ndarray  # the same as train if no class can spare a visit
+    partners: Optional[np.ndarray] = None  # the class of each trace's second tab
+
+    def open_classes(self, rows: np.ndarray, fresh_partners: Optional[np.ndarray] = None) -> np.ndarray:
+        """Has a row for each trace, and a column for each tab."""
+        if self.partners is None:
+            return self.labels[rows, None]
+        return np.stack([self.labels[rows], self.partners[rows] if fresh_partners is None else fresh_partners], 1)
 
     def tabulate(self, feature: Feature) -> np.ndarray:
         return tabulate(self.traces, feature, self.job.scratch)
@@ -83,11 +90,19 @@ def labelled_problem(job: Job, rng: np.random.Generator) -> Problem:
     if job.unlimited and np.array_equal(train, validation):
         raise RequestError("training until validation stops improving needs 4 training visits to a site")
     classes, open_world = job.params["classes"], job.params["open_world"]
-    return Problem(job, best_device(), job.inputs[0], labels, classes, open_world, train, validation)
+    partners = np.array(job.params["partners"], np.int64) if job.params.get("partners") else None
+    return Problem(job, best_device(), job.inputs[0], labels, classes, open_world, train, validation, partners)
 
 
-def accuracy(logits: Tensor, labels: np.ndarray) -> float:
-    return float(np.mean(logits.argmax(1).numpy() == labels))
+def precision(logits: Tensor, open_classes: np.ndarray) -> float:
+    """The share of the best guesses, one for each tab, that name an open class. With one tab it is the accuracy."""
+    best = np.argsort(-logits.numpy(), 1, kind="stable")[:, : open_classes.shape[1]]
+    return float(np.mean((best[:, :, None] == open_classes[:, None]).any(2)))
+
+
+def missed(logits: Tensor, open_classes: Tensor, smoothing: float) -> Tensor:
+    """Cross-entropy against a target that the open classes share equally."""
+    return torch.stack([F.cross_entropy(logits, tab, label_smoothing=smoothing) for tab in open_classes.T]).mean()
 
 
 def supervise(
@@ -103,13 +118,14 @@ def supervise(
     device.place(model)
 
     def loss(rows: np.ndarray, rng: np.random.Generator) -> Tensor:
-        logits = model(device.batch(feed.take(rows))).flatten(1).float()
-        return F.cross_entropy(logits, device.tensor(problem.labels[rows]), label_smoothing=smoothing)
+        batch, partners = feed.take_with_partners(rows)
+        logits = model(device.batch(batch)).flatten(1).float()
+        return missed(logits, device.tensor(problem.open_classes(rows, partners)), smoothing)
 
     def validate() -> Figures:
-        logits, labels = problem.infer(model, feed.table, problem.validation), problem.labels[problem.validation]
-        missed = F.cross_entropy(logits, torch.from_numpy(labels), label_smoothing=smoothing)
-        return {"validation": accuracy(logits, labels), "validation_loss": missed.item()}
+        logits, truth = problem.infer(model, feed.table, problem.validation), problem.open_classes(problem.validation)
+        error = missed(logits, torch.from_numpy(truth), smoothing)
+        return {"validation": precision(logits, truth), "validation_loss": error.item()}
 
     trained = fit(problem.job, stage, model, recipe, problem.train, loss, validate, feed)
     logits, embed = partial(problem.infer, model), partial(problem.embed, model)

@@ -9,7 +9,7 @@ from torch import nn
 from ..exchange import Job
 from ..features import Feature
 from ..nets import df
-from ..problem import Problem, accuracy, labelled_problem, supervise
+from ..problem import Problem, labelled_problem, precision, supervise
 from ..training import seeded
 
 
@@ -27,5 +27,5 @@ def train_surrogate(job: Job, feature: Feature, length: int) -> Surrogate:
     model = df.network(problem.classes, length, job.budget)
     settings = supervise(problem, model, feature, df.RECIPE, {"length": length}, stage="surrogate").settings
     table = problem.tabulate(feature)
-    score = accuracy(problem.infer(model, table, problem.validation), problem.labels[problem.validation])
+    score = precision(problem.infer(model, table, problem.validation), problem.open_classes(problem.validation))
     return Surrogate(problem, model, table, {**settings, "surrogate_accuracy": round(score, 4)})
