@@ -31,13 +31,32 @@ func Select(scores []float64, ratio float64) []int {
 // Score returns intra − inter + mislead for each row of features, judged on its
 // k nearest neighbors. A negative site is a site of its own. If progress is not
 // nil, it is told, from any goroutine, how many more rows are done.
+//
+// The neighbors are exact for up to 10,240 rows, or 512·k if that is more, and
+// approximate beyond. Either way the same input gives the same scores.
 func Score(ctx context.Context, features [][]float64, sites []int, k int, progress func(int)) ([]float64, error) {
+	if len(features) <= trees*leafSize(min(k, len(features))) { // all the trees would offer a row as many candidates
+		return ScoreExactly(ctx, features, sites, k, progress)
+	}
+	return score(ctx, searchTrees, features, sites, k, progress)
+}
+
+// ScoreExactly is Score with exact neighbors at any size. Its time grows with
+// the square of the rows.
+func ScoreExactly(ctx context.Context, features [][]float64, sites []int, k int, progress func(int)) ([]float64, error) {
+	return score(ctx, searchExactly, features, sites, k, progress)
+}
+
+func score(ctx context.Context, find search, features [][]float64, sites []int, k int, progress func(int)) ([]float64, error) {
+	if progress == nil {
+		progress = func(int) {}
+	}
 	scores := make([]float64, len(features))
 	if len(features) < 2 {
 		return scores, nil
 	}
 	k = min(max(3, k), len(features)-1)
-	err := eachNeighborhood(ctx, standardize(features), k, func(row int, nearest []neighbor) {
+	err := find(ctx, standardize(features), k, func(row int, nearest neighborhood) {
 		var sum, count [2]float64 // of the same site; of others
 		for _, n := range nearest {
 			other := 1
@@ -49,15 +68,12 @@ func Score(ctx context.Context, features [][]float64, sites []int, k int, progre
 		}
 		mean := func(class int) float64 {
 			if count[class] == 0 {
-				return math.Sqrt(float64(nearest[k-1].squared))
+				return math.Sqrt(float64(nearest.reach()))
 			}
 			return sum[class] / count[class]
 		}
 		scores[row] = mean(0) - mean(1) + count[1]/float64(k)
-		if progress != nil {
-			progress(1)
-		}
-	})
+	}, progress)
 	return scores, err
 }
 

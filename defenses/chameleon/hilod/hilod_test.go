@@ -75,10 +75,10 @@ func TestNeighborsMatchAPlainSearch(t *testing.T) {
 			m.row(i)[j] = float32(random.IntN(3)) // small whole numbers tie often
 		}
 	}
-	err := eachNeighborhood(t.Context(), m, k, func(row int, got []neighbor) {
+	err := searchExactly(t.Context(), m, k, func(row int, got neighborhood) {
 		var all []neighbor
 		for other := range rows {
-			n := neighbor{row: other}
+			n := neighbor{row: int32(other)}
 			for j, x := range m.row(row) {
 				n.squared += (x - m.row(other)[j]) * (x - m.row(other)[j])
 			}
@@ -90,7 +90,7 @@ func TestNeighborsMatchAPlainSearch(t *testing.T) {
 		if !slices.Equal(got, all[:k]) {
 			t.Errorf("row %d: got %v, want %v", row, got, all[:k])
 		}
-	})
+	}, func(int) {})
 	if err != nil {
 		t.Fatal(err)
 	}

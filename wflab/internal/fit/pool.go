@@ -21,6 +21,7 @@ import (
 type poolSettings struct {
 	Ratio           float64
 	Neighbors       int
+	Exact           bool
 	MinCells        int
 	UnmonitoredOnly bool
 	// Random replaces HiLoD's scores with random ones from Seed.
@@ -33,6 +34,7 @@ func poolOptions(flags *pflag.FlagSet) Func {
 	s := poolSettings{Ratio: hilod.DefaultRatio, Neighbors: hilod.DefaultNeighbors, MinCells: dataset.FailedLoadCells}
 	flags.Float64Var(&s.Ratio, "ratio", s.Ratio, "ρ, the share of traces to keep")
 	flags.IntVar(&s.Neighbors, "neighbors", s.Neighbors, "k, the neighbors that a trace is judged on")
+	flags.BoolVar(&s.Exact, "exact", false, "find exact neighbors even among more than 10,240 traces, which is slow")
 	flags.IntVar(&s.MinCells, "min-cells", s.MinCells, "leave out traces with fewer cells, such as failed loads")
 	flags.BoolVar(&s.UnmonitoredOnly, "unmonitored", false, "use only the unlabelled traces")
 	flags.BoolVar(&s.Random, "random", false, "pick at random instead of by HiLoD, for comparison")
@@ -134,5 +136,8 @@ func poolScores(ctx context.Context, set *dataset.Set, entries []int, features [
 	}
 	bar := progress.New(log, "scoring", len(entries))
 	defer bar.Done()
+	if s.Exact {
+		return hilod.ScoreExactly(ctx, features, sites, s.Neighbors, bar.Add)
+	}
 	return hilod.Score(ctx, features, sites, s.Neighbors, bar.Add)
 }
