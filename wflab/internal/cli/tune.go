@@ -45,6 +45,7 @@ rest with full ones. Run it again to search on from where it stopped.`,
 	flags.DurationVar(&search.Within, "within", 7*time.Minute, "search for at most this long; with --slurm, no limit unless given")
 	flags.IntVar(&search.Trials, "trials", 2000, "try at most so many settings")
 	flags.IntVar(&search.Visits, "visits", 0, "visits to each site in a trial (default: about 900 in all)")
+	flags.IntVar(&search.Repeat, "repeat", 1, "judge accuracy on `N` visits to one site; the defaults of --visits and --loads grow N times")
 	flags.StringSliceVarP(&plan.Attacks, "attack", "a", []string{transcript.Name, "kfp trees=300"}, "`name` of an attack that scores the pick")
 	flags.Uint64Var(&plan.Seed, "seed", plan.Seed, "seed of all randomness")
 	addLoadFlags(cmd, &plan.Loads, &plan.Circuit)
@@ -67,6 +68,9 @@ rest with full ones. Run it again to search on from where it stopped.`,
 		_, search.Given, _ = options.ParseSpec(*specText) // it has just parsed
 		if search.Trials < 1 || search.Within <= 0 || search.Visits < 0 || !(search.Spread > 0 && search.Spread <= 3) {
 			return errors.New("--trials, --within and --visits must be above 0, and --spread above 0 and at most 3")
+		}
+		if search.Repeat < 1 || search.Repeat > 100 || search.Visits > 0 && search.Visits < search.Repeat {
+			return errors.New("--repeat must lie between 1 and 100, and be at most --visits")
 		}
 		if err := errors.Join(search.Check(), experiment.NewLab(cmd.ErrOrStderr()).Ready(cmd.Context(), plan)); err != nil {
 			return err

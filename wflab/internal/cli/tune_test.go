@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 func TestTuneMeetsItsLimitsAndResumes(t *testing.T) {
@@ -39,6 +40,23 @@ func TestTuneMeetsItsLimitsAndResumes(t *testing.T) {
 	}
 }
 
+func TestTuneJudgesRepeatedVisits(t *testing.T) {
+	pages, cache := smallPages(t, "8"), t.TempDir()
+	start := func(repeat string) results.Results {
+		out := t.TempDir()
+		runLab(t, 0, "ServerTransportOptions", "tune", pages, "-d=tamaraw quiet=1 rho-client=10 rho-server=3", "--vary=quiet", "--time=900", "--bandwidth=900",
+			"--visits=24", "--loads=40", "-a=transcript", "--trials=1", "--repeat="+repeat, "--cache", cache, "-o", out)
+		return readResults(t, out)
+	}
+	once, often := start("1"), start("4")
+	if a, b := once.Runs[1].Rows[0].Scores[0].Accuracy, often.Runs[1].Rows[0].Scores[0].Accuracy; b.Value <= a.Value {
+		t.Errorf("the search saw %v on one visit, and %v on four", a, b)
+	}
+	if repeats := often.Runs[0].Rows[1].Scores[0].Repeats; len(repeats) != 1 || repeats[0].Visits != 4 {
+		t.Errorf("the pick was scored on %v", repeats)
+	}
+}
+
 func TestTuneRefusesBeforeItReadsData(t *testing.T) {
 	for flags, want := range map[string]string{
 		"-d=front --time=5":                              "give two of",
@@ -47,6 +65,7 @@ func TestTuneRefusesBeforeItReadsData(t *testing.T) {
 		"-d=null --time=5 --accuracy=5":                  "no option to search",
 		"-d=chameleon --time=5 --accuracy=5 --vary=mode": `no option "mode" that takes a number`,
 		"-d=front --time=5 --accuracy=5 --trials=0":      "--trials",
+		"-d=front --time=5 --accuracy=5 --repeat=0":      "--repeat",
 		"-d=front --time=5 --accuracy=5 -a=kpf":          `unknown attack "kpf"`,
 	} {
 		runLab(t, 1, want, append([]string{"tune", "missing"}, strings.Fields(flags)...)...)

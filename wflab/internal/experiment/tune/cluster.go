@@ -18,6 +18,7 @@ type trialJob struct {
 	Spec    string
 	Draws   page.Draws
 	Visits  int
+	Repeat  int
 	Network simulator.Network
 	Seed    uint64
 }
@@ -54,7 +55,7 @@ func (s Search) submitGeneration(ctx context.Context, points space, from []float
 func (s Search) submit(ctx context.Context, settings ...options.Args) error {
 	var entries []slurm.Job
 	for _, args := range settings {
-		trial, err := json.Marshal(trialJob{s.spec(args), s.draws, s.Visits, s.Network, s.Seed})
+		trial, err := json.Marshal(trialJob{s.spec(args), s.draws, s.Visits, s.Repeat, s.Network, s.Seed})
 		if err != nil {
 			return err
 		}
@@ -81,7 +82,7 @@ func Work(ctx context.Context, data experiment.Data, text json.RawMessage) (any,
 	if data, err = experiment.NewData(data.Set, job.Draws, job.Network); err != nil {
 		return nil, err
 	}
-	b, err := newBench(ctx, data, job.Visits, job.Network, job.Seed)
+	b, err := newBench(ctx, data, job.Visits, job.Repeat, job.Network, job.Seed)
 	if err != nil {
 		return nil, err
 	}

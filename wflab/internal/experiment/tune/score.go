@@ -35,10 +35,13 @@ func (s Search) Score(ctx context.Context, lab *experiment.Lab, whole experiment
 	if others < 2 || !whole.Set.Timed {
 		return o, errors.New("tuning needs times, and at least 4 sites: half to search on, and half to score on")
 	}
-	s.Visits = cmp.Or(s.Visits, min(max(visitsATrial/sites, 12), 60))
+	if s.Repeat = max(1, s.Repeat); s.Repeat > 1 {
+		plan.Repeat = []int{s.Repeat}
+	}
+	s.Visits = cmp.Or(s.Visits, s.Repeat*min(max(visitsATrial/sites, 12), 60))
 	draws := plan.Draws()
 	if whole.Set.Pages != nil {
-		draws.Loads, plan.Loads = s.Visits, cmp.Or(plan.Loads, scoringLoads)
+		draws.Loads, plan.Loads = s.Visits, cmp.Or(plan.Loads, s.Repeat*scoringLoads)
 	}
 	data, err := experiment.NewData(searched.Set, draws, s.Network)
 	if err != nil {
@@ -49,9 +52,7 @@ func (s Search) Score(ctx context.Context, lab *experiment.Lab, whole experiment
 	if err != nil {
 		return o, err
 	}
-	if best := start.Rows[1].Strongest(); best != nil {
-		s.startAccuracy = best.Accuracy.Value
-	}
+	s.startAccuracy = strongest(start.Rows[1]).Value
 	pick, trials, err := s.run(ctx, data)
 	if err != nil {
 		return o, err
@@ -66,11 +67,26 @@ func (s Search) Score(ctx context.Context, lab *experiment.Lab, whole experiment
 	if row.Label = "the pick"; len(scored.Rows) > 2 {
 		scored.Rows[1].Label = "the start"
 	}
-	if best := row.Strongest(); best != nil {
-		o.Met = s.Goal.Met(Trial{Time: row.Cost.Time, Bandwidth: row.Cost.Bandwidth, Accuracy: best.Accuracy})
-	}
+	o.Met = row.Strongest() != nil && s.Goal.Met(Trial{Time: row.Cost.Time, Bandwidth: row.Cost.Bandwidth, Accuracy: strongest(*row)})
 	o.Pick, o.Runs = pick, []results.Run{scored, s.frontRun(trials, sites)}
 	return o, nil
+}
+
+// strongest returns a row's best accuracy, on the search's groups of visits if it
+// has them. It is zero if every attack failed.
+func strongest(row results.Row) (best scoring.Estimate) {
+	if row.Strongest() == nil {
+		return best
+	}
+	for _, score := range row.Scores {
+		if len(score.Repeats) > 0 {
+			score.Accuracy = score.Repeats[0].Accuracy
+		}
+		if score.Accuracy.Value >= best.Value {
+			best = score.Accuracy
+		}
+	}
+	return best
 }
 
 func (s Search) frontRun(trials []Trial, sites int) results.Run {
@@ -80,6 +96,9 @@ func (s Search) frontRun(trials []Trial, sites int) results.Run {
 			"The attack is a quick one, cross-validated on up to %d visits to each site, and scaled to the full ones at the start. "+
 			"The best of many trials is partly luck.", len(trials), sites, s.Visits),
 		Protocol: results.Protocol{Seed: s.Seed, Network: s.Network}, Split: results.Split{Sites: sites, Chance: 1 / float64(sites)},
+	}
+	if s.Repeat > 1 {
+		run.About += fmt.Sprintf(" Accuracy is on groups of %d visits to one site.", s.Repeat)
 	}
 	front := Front(trials)
 	slices.SortStableFunc(front, func(a, b Trial) int { return cmp.Compare(a.Bandwidth.Value, b.Bandwidth.Value) })

@@ -3,7 +3,6 @@ package tune
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/chameleon-pt/chameleon/common/forest"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
@@ -33,14 +32,15 @@ type bench struct {
 	data    experiment.Data
 	network simulator.Network
 	seed    uint64
+	repeat  int
 
 	visits         []int // entries of the data
 	labels         []int
 	seconds, cells []float64 // undefended
 }
 
-func newBench(ctx context.Context, data experiment.Data, perSite int, network simulator.Network, seed uint64) (*bench, error) {
-	b, taken := &bench{data: data, network: network, seed: seed}, map[int]int{}
+func newBench(ctx context.Context, data experiment.Data, perSite, repeat int, network simulator.Network, seed uint64) (*bench, error) {
+	b, taken := &bench{data: data, network: network, seed: seed, repeat: max(1, repeat)}, map[int]int{}
 	for i, e := range data.Set.Entries {
 		if taken[e.Site]++; e.Site != dataset.Unmonitored && taken[e.Site] <= perSite {
 			b.visits, b.labels = append(b.visits, i), append(b.labels, e.Site)
@@ -86,7 +86,7 @@ func (b *bench) try(ctx context.Context, spec defense.Spec) (t Trial, err error)
 }
 
 func (b *bench) attack(ctx context.Context, rows [][]float32) (scoring.Estimate, error) {
-	hits := 0
+	scores := make([][]float32, len(rows))
 	for fold := range folds {
 		var (
 			train  [][]float32
@@ -102,12 +102,10 @@ func (b *bench) attack(ctx context.Context, rows [][]float32) (scoring.Estimate,
 			return scoring.Estimate{}, err
 		}
 		for i := fold; i < len(rows); i += folds {
-			if scores := model.Predict(rows[i]); slices.Index(scores, slices.Max(scores)) == b.labels[i] {
-				hits++
-			}
+			scores[i] = model.Predict(rows[i])
 		}
 	}
-	return scoring.Proportion(hits, len(rows)), nil
+	return scoring.Repeated(scores, b.labels, len(b.data.Set.Sites), b.repeat).Accuracy, nil
 }
 
 // The quick attack has few visits to learn from, and alone would flatter every

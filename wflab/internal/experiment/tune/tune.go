@@ -34,6 +34,9 @@ type Search struct {
 	// Spread is the first steps' size, as the logarithm of a factor.
 	Spread float64
 
+	// Repeat is how many visits to one site the attacker combines; 0 is 1.
+	Repeat int
+
 	Visits  int // of each site, in a trial
 	Network simulator.Network
 	Seed    uint64
@@ -65,7 +68,7 @@ func (s Search) run(ctx context.Context, data experiment.Data) (pick Trial, tria
 	if err != nil {
 		return pick, nil, err
 	}
-	b, err := newBench(ctx, data, s.Visits, s.Network, s.Seed)
+	b, err := newBench(ctx, data, s.Visits, s.Repeat, s.Network, s.Seed)
 	if err != nil {
 		return pick, nil, err
 	}
@@ -156,7 +159,7 @@ func (s Search) spec(args options.Args) string {
 }
 
 func (s Search) keyOf(args options.Args) string {
-	return cache.Key("trial", s.lab.Build, s.origin.Hash, s.draws, s.spec(args), defense.Hash(s.Start.Data), s.Visits, s.Network, s.Seed)
+	return cache.Key("trial", s.lab.Build, s.origin.Hash, s.draws, s.spec(args), defense.Hash(s.Start.Data), s.Visits, s.Repeat, s.Network, s.Seed)
 }
 
 func (s Search) try(ctx context.Context, b *bench, args options.Args) (t Trial, err error) {
