@@ -10,20 +10,18 @@ import (
 	"encoding/binary"
 	"errors"
 
-	"golang.org/x/crypto/nacl/secretbox"
-
 	"github.com/chameleon-pt/chameleon/common/drbg"
 )
 
 // Sizes in bytes.
 const (
-	Overhead   = lengthSize + secretbox.Overhead + headerSize
+	Overhead   = lengthSize + tagSize + headerSize
 	MaxPayload = MaxFrame - Overhead // payload and padding together
 	MaxFrame   = 1448
 
 	lengthSize = 2
 	headerSize = 3
-	minBox     = secretbox.Overhead
+	minBox     = tagSize
 	maxBox     = MaxFrame - lengthSize
 )
 
@@ -75,14 +73,14 @@ func (e *Encoder) Append(dst []byte, kind byte, payload []byte, padding int) []b
 	if padding < 0 || padding > MaxPayload-len(payload) {
 		panic("framing: payload and padding do not fit a frame")
 	}
-	var room [headerSize + MaxPayload]byte
-	plain := room[:headerSize+len(payload)+padding]
+	var room workspace
+	plain := room.message(headerSize + len(payload) + padding)
 	plain[0] = kind
 	binary.BigEndian.PutUint16(plain[1:], uint16(len(payload)))
 	copy(plain[headerSize:], payload)
 
-	dst = binary.BigEndian.AppendUint16(dst, uint16(secretbox.Overhead+len(plain))^e.stream.advance())
-	return secretbox.Seal(dst, plain, &e.stream.nonce, &e.stream.key)
+	dst = binary.BigEndian.AppendUint16(dst, uint16(tagSize+len(plain))^e.stream.advance())
+	return e.stream.seal(dst, &room, len(plain))
 }
 
 // Decoder opens frames.
@@ -91,7 +89,7 @@ type Decoder struct {
 	boxSize int  // of the frame at the front, or 0 until its length is read
 	doomed  bool // that length was impossible
 	err     error
-	plain   [headerSize + MaxPayload]byte
+	plain   workspace
 }
 
 // NewDecoder returns the decoder of a direction.
@@ -124,7 +122,7 @@ func (d *Decoder) Decode(buf []byte) (f Frame, n int, err error) {
 }
 
 func (d *Decoder) open(box []byte) (Frame, error) {
-	plain, ok := secretbox.Open(d.plain[:0], box, &d.stream.nonce, &d.stream.key)
+	plain, ok := d.stream.open(&d.plain, box)
 	if !ok || d.doomed {
 		return Frame{}, ErrForged
 	}

@@ -35,6 +35,28 @@ func TestKnownFrames(t *testing.T) {
 	}
 }
 
+func TestBoxesAreSecretboxesAtEverySize(t *testing.T) {
+	source, s := rand.NewChaCha8([32]byte{1}), newStream(testKey())
+	var room workspace // used again, as a decoder does
+	for size := range maxBox - tagSize + 1 {
+		s.advance()
+		message := make([]byte, size)
+		_, _ = source.Read(message)
+		want := secretbox.Seal(nil, message, &s.nonce, &s.key)
+		copy(room.message(size), message)
+		if got := s.seal(nil, &room, size); !bytes.Equal(got, want) {
+			t.Fatalf("%d bytes are sealed as %x, not %x", size, got, want)
+		}
+		if got, ok := s.open(&room, want); !ok || !bytes.Equal(got, message) {
+			t.Fatalf("%d bytes are opened as %x, %v", size, got, ok)
+		}
+		want[len(want)-1] ^= 1
+		if got, ok := s.open(&room, want); ok || got != nil {
+			t.Fatalf("a forged box of %d bytes was opened", size)
+		}
+	}
+}
+
 func TestEverySizeSurvivesAnyCut(t *testing.T) {
 	source := rand.NewChaCha8([32]byte{})
 	random, e, d := rand.New(source), NewEncoder(testKey()), NewDecoder(testKey())
