@@ -34,28 +34,17 @@ func (c *conn) Read(p []byte) (int, error) {
 	if c.closed.Load() {
 		return 0, net.ErrClosed
 	}
+	if len(p) == 0 {
+		return 0, nil
+	}
+	if err := c.awaitPayload(); err != nil {
+		return 0, c.explain(err)
+	}
 	n := 0
-	for n < len(p) {
-		if len(in.payload) > 0 {
-			copied := copy(p[n:], in.payload)
-			in.payload = in.payload[copied:]
-			n += copied
-			continue
-		}
-		frame, size, err := in.decoder.Decode(in.sealed)
-		if size > 0 {
-			in.sealed = in.sealed[size:]
-			c.receive(frame)
-			continue
-		}
-		if n > 0 {
-			break // the decoder repeats its error to the next call
-		}
-		if err == nil {
-			err = c.fill()
-		}
-		if err != nil {
-			return 0, c.explain(err)
+	for more := true; more && n < len(p); {
+		copied := copy(p[n:], in.payload)
+		if in.payload, n = in.payload[copied:], n+copied; n < len(p) {
+			more, _ = c.decode() // the decoder repeats its error to the next call
 		}
 	}
 	if len(in.sealed) == 0 {
@@ -63,6 +52,38 @@ func (c *conn) Read(p []byte) (int, error) {
 		c.returnLarge()
 	}
 	return n, nil
+}
+
+// AwaitRead returns once Read would not block, so a reader can wait without a buffer.
+func (c *conn) AwaitRead() {
+	c.in.mu.Lock()
+	defer c.in.mu.Unlock()
+	if !c.closed.Load() {
+		_ = c.awaitPayload() // Read meets it again
+	}
+}
+
+func (c *conn) awaitPayload() error {
+	for len(c.in.payload) == 0 {
+		decoded, err := c.decode()
+		if !decoded && err == nil {
+			err = c.fill()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// decode takes the next frame, if all of it has been read.
+func (c *conn) decode() (bool, error) {
+	frame, size, err := c.in.decoder.Decode(c.in.sealed)
+	if size > 0 {
+		c.in.sealed = c.in.sealed[size:]
+		c.receive(frame)
+	}
+	return size > 0, err
 }
 
 func (c *conn) receive(f framing.Frame) {

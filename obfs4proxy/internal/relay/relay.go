@@ -18,7 +18,7 @@ const (
 	// buffer of this size, and borrows a large one only while reads fill it.
 	// Both hold whole cells, or each full read would end in a part-filled one.
 	idleBufferSize = 8 * scheduler.CellSize
-	busyBufferSize = 64 * scheduler.CellSize
+	busyBufferSize = 122 * scheduler.CellSize
 
 	// linger is how long one direction may stand still after the other ended.
 	linger = time.Minute
@@ -99,37 +99,43 @@ func (r *relay) direction(to, from net.Conn) (err error) {
 	return errors.Join(readErr, writeErr)
 }
 
+// awaiter is a connection with a buffer of its own, so its reader can wait without one.
+type awaiter interface {
+	// AwaitRead returns once Read would not block.
+	AwaitRead()
+}
+
 func (r *relay) copy(to, from net.Conn) (readErr, writeErr error) {
-	idle := make([]byte, idleBufferSize)
-	var busy *[busyBufferSize]byte
-	giveBack := func() {
-		if busy != nil {
+	var idle []byte
+	awaited, buffered := from.(awaiter)
+	if !buffered {
+		idle = make([]byte, idleBufferSize)
+	}
+	for filled := false; readErr == nil && writeErr == nil; {
+		if buffered {
+			awaited.AwaitRead()
+		}
+		if buffered || filled {
+			busy := busyBuffers.Get().(*[busyBufferSize]byte)
+			filled, readErr, writeErr = r.pass(to, from, busy[:])
 			busyBuffers.Put(busy)
-			busy = nil
+		} else {
+			filled, readErr, writeErr = r.pass(to, from, idle)
 		}
 	}
-	defer giveBack()
-	for {
-		buffer := idle
-		if busy != nil {
-			buffer = busy[:]
-		}
-		n, err := from.Read(buffer)
-		if n > 0 {
-			if _, err := to.Write(buffer[:n]); err != nil {
-				return nil, err
-			}
+	if writeErr != nil || errors.Is(readErr, io.EOF) {
+		return nil, writeErr
+	}
+	return readErr, nil
+}
+
+// pass reads once, and writes what came.
+func (r *relay) pass(to, from net.Conn, buffer []byte) (filled bool, readErr, writeErr error) {
+	n, readErr := from.Read(buffer)
+	if n > 0 {
+		if _, writeErr = to.Write(buffer[:n]); writeErr == nil {
 			r.advance(open)
 		}
-		switch {
-		case errors.Is(err, io.EOF):
-			return nil, nil
-		case err != nil:
-			return err, nil
-		case n < len(buffer):
-			giveBack()
-		case busy == nil:
-			busy = busyBuffers.Get().(*[busyBufferSize]byte)
-		}
 	}
+	return n == len(buffer), readErr, writeErr
 }

@@ -115,8 +115,8 @@ func TestAFailedWriteSparesTheOtherDirection(t *testing.T) {
 func TestTheLargeBufferGoesBackWhenTrafficStops(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		tor, peer, local, done := start()
-		go func() { _, _ = tor.Write(make([]byte, 100_000)) }()
-		for _, step := range []struct{ take, buffer int64 }{{50_000, busyBufferSize}, {50_000, idleBufferSize}} {
+		go func() { _, _ = tor.Write(make([]byte, 200_000)) }()
+		for _, step := range []struct{ take, buffer int64 }{{100_000, busyBufferSize}, {100_000, idleBufferSize}} {
 			_, _ = io.CopyN(io.Discard, peer, step.take)
 			synctest.Wait()
 			if got := local.lastRead.Load(); got != step.buffer {
@@ -143,6 +143,35 @@ func TestAPanicEndsBothDirectionsAtOnce(t *testing.T) {
 		err := Run(local, panicky{remote})
 		if _, ok := errors.AsType[*PanicError](err); !ok || time.Since(began) != 0 {
 			t.Errorf("ended after %v with %v", time.Since(began), err)
+		}
+	})
+}
+
+// awaited has data whenever its channel does.
+type awaited struct {
+	*end
+	ready chan struct{}
+}
+
+func (a awaited) AwaitRead() { <-a.ready }
+
+func TestATunnelIsNotReadUntilItHasData(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tor, local := pipe()
+		peer, remote := pipe()
+		tunnel, done := awaited{remote, make(chan struct{})}, make(chan error)
+		go func() { done <- Run(local, tunnel) }()
+		if synctest.Wait(); remote.lastRead.Load() != 0 {
+			t.Error("a buffer waits in Read")
+		}
+		close(tunnel.ready)
+		go func() {
+			_, _ = peer.Write([]byte("data"))
+			peer.Close()
+		}()
+		got, err := io.ReadAll(tor)
+		if tor.Close(); errors.Join(err, <-done) != nil || string(got) != "data" {
+			t.Errorf("got %q, %v", got, err)
 		}
 	})
 }

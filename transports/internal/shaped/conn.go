@@ -27,7 +27,8 @@ var (
 )
 
 // conn is the shaped connection. It owns two goroutines, sendLoop and
-// receiveLoop, which end when err is set and the socket closed.
+// receiveLoop, which end when err is set and the socket closed. sendLoop also
+// ends while the link is idle, and wakeSender starts another.
 //
 //	Write ─ outgoing ─ endpoint ─ outbox ─ sendLoop ─ socket
 //	Read ── incoming ───────── receiveLoop ────────── socket
@@ -46,6 +47,7 @@ type conn struct {
 	outgoing, incoming byteQueue
 	outbox             *outbox
 	armed              time.Duration // when sendLoop wakes by itself
+	sending            bool          // sendLoop runs
 	scratch            [scheduler.CellSize]byte
 
 	readable, writable, closing waiter
@@ -64,19 +66,33 @@ var _ base.Conn = (*conn)(nil)
 func (c *conn) Read(p []byte) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if err := c.awaitReadable(min(len(p), 1)); err != nil {
+		return 0, err
+	}
+	c.drained.Signal()
+	return c.incoming.read(p), nil
+}
+
+// AwaitRead returns once Read would not block, so a reader can wait without a buffer.
+func (c *conn) AwaitRead() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_ = c.awaitReadable(1) // Read meets it again
+}
+
+func (c *conn) awaitReadable(bytes int) error {
 	for {
 		switch {
 		case c.closed:
-			return 0, net.ErrClosed
+			return net.ErrClosed
 		case c.readable.expired():
-			return 0, os.ErrDeadlineExceeded
-		case c.incoming.length > 0 || len(p) == 0:
-			c.drained.Signal()
-			return c.incoming.read(p), nil
+			return os.ErrDeadlineExceeded
+		case c.incoming.length >= bytes:
+			return nil
 		case c.endHeard:
-			return 0, io.EOF
+			return io.EOF
 		case c.err != nil:
-			return 0, c.err
+			return c.err
 		}
 		c.readable.Wait()
 	}

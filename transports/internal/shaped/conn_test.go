@@ -105,6 +105,21 @@ func TestDeadlines(t *testing.T) {
 	})
 }
 
+func TestAwaitReadReturnsWhenReadWould(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		client, bridge := newPipeRig(t, null.Definition()).connect()
+		for want, event := range []func(){func() { _, _ = bridge.Write([]byte{1}) }, func() { _ = bridge.CloseWrite() }} {
+			began := time.Now()
+			time.AfterFunc(time.Minute, event)
+			client.AwaitRead()
+			waited := time.Since(began)
+			if n, _ := client.Read(make([]byte, 9)); n != 1-want || waited != time.Minute || time.Since(began) != waited {
+				t.Errorf("waited %v, and then read %d bytes after %v", waited, n, time.Since(began))
+			}
+		}
+	})
+}
+
 func TestBackPressure(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		client, bridge := newPipeRig(t, null.Definition()).connect()
@@ -215,8 +230,8 @@ func TestIdleConnectionHoldsNothing(t *testing.T) {
 			if client.outbox != nil || client.outgoing.head != nil || client.incoming.head != nil || l.frames.large != nil {
 				t.Errorf("a buffer is held after %d cells", cells)
 			}
-			if client.armed != scheduler.Never {
-				t.Errorf("a timer runs after %d cells", cells)
+			if client.armed != scheduler.Never || client.sending {
+				t.Errorf("the timing loop runs after %d cells", cells)
 			}
 		}
 	})

@@ -39,18 +39,21 @@ func (ch *channel) start(plan scheduler.Plan, role scheduler.Role, meter *paddin
 		lingering: plan.Linger,
 	}
 	c.readable.L, c.writable.L, c.closing.L, c.drained.L = &c.mu, &c.mu, &c.mu, &c.mu
-	c.run(c.sendLoop)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.nudge() // a machine may have slots from the start
 	c.run(func() error { return c.receiveLoop(ch.frames) })
 	return c, nil
 }
 
-// run gives a loop its goroutine. Whatever ends the loop ends the connection.
+// run gives a loop its goroutine. An error that ends the loop ends the connection.
 func (c *conn) run(loop func() error) {
 	c.loops.Go(func() {
-		err := confine(loop)
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.fail(err)
+		if err := confine(loop); err != nil {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			c.fail(err)
+		}
 	})
 }
 
@@ -66,7 +69,7 @@ func confine(work func() error) (err error) {
 }
 
 // sendLoop is the timing loop: it writes what is due, and sleeps until the next
-// slot. On an idle link no timer runs.
+// slot. Once it has had none for restAfter it ends, to free its stack.
 func (c *conn) sendLoop() error {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
@@ -83,7 +86,7 @@ func (c *conn) sendLoop() error {
 			}
 		}
 		if next == scheduler.Never {
-			timer.Stop()
+			timer.Reset(restAfter)
 		} else if wait := next - c.now(); wait > 0 {
 			timer.Reset(wait)
 		} else {
@@ -91,9 +94,22 @@ func (c *conn) sendLoop() error {
 		}
 		select {
 		case <-timer.C:
+			if next == scheduler.Never && c.rest() {
+				return nil
+			}
 		case <-c.wake:
 		}
 	}
+}
+
+const restAfter = 250 * time.Millisecond
+
+// rest reports whether sendLoop may end. It may not if it has just been woken.
+func (c *conn) rest() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.sending = len(c.wake) > 0
+	return !c.sending
 }
 
 // awaitReceiver follows a failed write. The socket may still hold the peer's
@@ -201,6 +217,11 @@ func (c *conn) nudge() {
 }
 
 func (c *conn) wakeSender() {
+	if !c.sending && c.err == nil {
+		c.sending = true
+		c.run(c.sendLoop)
+		return
+	}
 	select {
 	case c.wake <- struct{}{}:
 	default:
