@@ -43,21 +43,19 @@ type Frame struct {
 
 // stream is the state that the two ends of a direction keep in step.
 type stream struct {
-	key   [32]byte
-	nonce [24]byte // the prefix, then the number of the frame, from 1
-	masks *drbg.Generator
+	subkey [32]byte
+	number [8]byte // of the frame, from 1; it follows the prefix in the nonce
+	masks  *drbg.Generator
 }
 
 func newStream(key Key) stream {
-	s := stream{key: [32]byte(key[:]), masks: drbg.New(drbg.Seed(key[48:]))}
-	copy(s.nonce[:], key[32:48])
-	return s
+	return stream{subkey: subkey((*[32]byte)(key[:]), (*[16]byte)(key[32:])), masks: drbg.New(drbg.Seed(key[48:]))}
 }
 
 // advance moves to the next frame and returns the mask of its length. The
 // counter would take centuries to wrap.
 func (s *stream) advance() uint16 {
-	binary.BigEndian.PutUint64(s.nonce[16:], binary.BigEndian.Uint64(s.nonce[16:])+1)
+	binary.BigEndian.PutUint64(s.number[:], binary.BigEndian.Uint64(s.number[:])+1)
 	return uint16(s.masks.Next() >> 48)
 }
 

@@ -35,6 +35,12 @@ func TestKnownFrames(t *testing.T) {
 	}
 }
 
+func referenceBox(dst, message []byte, frame uint64) []byte {
+	key := testKey()
+	nonce := binary.BigEndian.AppendUint64(bytes.Clone(key[32:48]), frame)
+	return secretbox.Seal(dst, message, (*[24]byte)(nonce), (*[32]byte)(key[:]))
+}
+
 func TestBoxesAreSecretboxesAtEverySize(t *testing.T) {
 	source, s := rand.NewChaCha8([32]byte{1}), newStream(testKey())
 	var room workspace // used again, as a decoder does
@@ -42,7 +48,7 @@ func TestBoxesAreSecretboxesAtEverySize(t *testing.T) {
 		s.advance()
 		message := make([]byte, size)
 		_, _ = source.Read(message)
-		want := secretbox.Seal(nil, message, &s.nonce, &s.key)
+		want := referenceBox(nil, message, uint64(size+1))
 		copy(room.message(size), message)
 		if got := s.seal(nil, &room, size); !bytes.Equal(got, want) {
 			t.Fatalf("%d bytes are sealed as %x, not %x", size, got, want)
@@ -111,7 +117,7 @@ func FuzzDecode(f *testing.F) {
 		}
 		s := newStream(testKey())
 		wire := binary.BigEndian.AppendUint16(nil, uint16(len(plain)+secretbox.Overhead)^s.advance())
-		frame, n, err := NewDecoder(testKey()).Decode(secretbox.Seal(wire, plain, &s.nonce, &s.key))
+		frame, n, err := NewDecoder(testKey()).Decode(referenceBox(wire, plain, 1))
 		if len(plain) < 3 || int(plain[1])<<8|int(plain[2]) > len(plain)-3 {
 			if !errors.Is(err, ErrMalformed) {
 				t.Fatalf("got %v", err)
