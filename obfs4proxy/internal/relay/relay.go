@@ -14,9 +14,10 @@ import (
 )
 
 const (
-	// idleBufferSize holds one of tor's TLS records. A direction waits with a
-	// buffer of this size, and borrows a large one only while reads fill it.
-	// Both hold whole cells, or each full read would end in a part-filled one.
+	// A direction borrows a large buffer when it has something to read. One that
+	// cannot tell waits with room for one of tor's TLS records, and borrows only
+	// while reads fill that. Both hold whole cells, or each full read would end in
+	// a part-filled one.
 	idleBufferSize = 8 * scheduler.CellSize
 	busyBufferSize = 122 * scheduler.CellSize
 
@@ -99,23 +100,26 @@ func (r *relay) direction(to, from net.Conn) (err error) {
 	return errors.Join(readErr, writeErr)
 }
 
-// awaiter is a connection with a buffer of its own, so its reader can wait without one.
-type awaiter interface {
-	// AwaitRead returns once Read would not block.
-	AwaitRead()
+// awaitOf returns a function that waits until conn's Read would not block, if
+// there is a way to tell. The tunnels have one, and so have plain sockets.
+func awaitOf(conn net.Conn) func() {
+	if tunnel, ok := conn.(interface{ AwaitRead() }); ok {
+		return tunnel.AwaitRead
+	}
+	return awaitSocket(conn)
 }
 
 func (r *relay) copy(to, from net.Conn) (readErr, writeErr error) {
 	var idle []byte
-	awaited, buffered := from.(awaiter)
-	if !buffered {
+	await := awaitOf(from)
+	if await == nil {
 		idle = make([]byte, idleBufferSize)
 	}
 	for filled := false; readErr == nil && writeErr == nil; {
-		if buffered {
-			awaited.AwaitRead()
+		if await != nil {
+			await()
 		}
-		if buffered || filled {
+		if await != nil || filled {
 			busy := busyBuffers.Get().(*[busyBufferSize]byte)
 			filled, readErr, writeErr = r.pass(to, from, busy[:])
 			busyBuffers.Put(busy)

@@ -222,7 +222,7 @@ func TestIdleConnectionHoldsNothing(t *testing.T) {
 		must(t, err)
 		defer started.Close()
 		client := started.(*conn)
-		for _, cells := range []int{1, 10, 11, 40, batchFrames, batchFrames + 10, burstFrames + 10} {
+		for _, cells := range []int{1, 2, 3, 20, 21, 40, batchFrames, batchFrames + 10, burstFrames + 10} {
 			carry(t, client, bridge, cells*scheduler.CellSize)
 			carry(t, bridge, client, cells*scheduler.CellSize)
 			time.Sleep(time.Minute)

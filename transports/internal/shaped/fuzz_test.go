@@ -59,7 +59,7 @@ func FuzzSetUpMessage(f *testing.F) {
 	f.Fuzz(func(t *testing.T, message []byte, limit uint16) {
 		raw := new(script)
 		ch := &channel{raw: raw, encoder: framing.NewEncoder(framing.Key{})}
-		ch.frames = &frameReader{source: raw, decoder: framing.NewDecoder(framing.Key{}), buffers: new(bufferPool)}
+		ch.frames = newFrameReader(raw, framing.NewDecoder(framing.Key{}), new(bufferPool), nil)
 		must(t, ch.send(message))
 		got, err := ch.receive(int(limit))
 		if fits := len(message) <= int(limit); fits != (err == nil) || fits && !bytes.Equal(got, message) {

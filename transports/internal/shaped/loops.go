@@ -27,6 +27,9 @@ func (ch *channel) start(plan scheduler.Plan, role scheduler.Role, meter *paddin
 		return nil, err
 	}
 	limitUnsent(ch.raw)
+	if role == scheduler.Client {
+		ch.frames.small = make([]byte, clientReadSize)
+	}
 	buffers := ch.frames.buffers
 	c := &conn{
 		raw: ch.raw, epoch: time.Now(), buffers: buffers, onFrame: ch.onFrame, meter: meter,

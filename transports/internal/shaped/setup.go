@@ -59,7 +59,7 @@ type channel struct {
 func newChannel(raw net.Conn, session *handshake.Session, buffers *bufferPool, host base.Host) *channel {
 	return &channel{
 		raw: raw, encoder: session.Encoder, onFrame: host.OnFrame,
-		frames: &frameReader{source: raw, decoder: session.Decoder, buffers: buffers, unread: session.Early},
+		frames: newFrameReader(raw, session.Decoder, buffers, session.Early),
 	}
 }
 

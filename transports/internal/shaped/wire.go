@@ -53,7 +53,15 @@ type frameReader struct {
 	unread []byte
 	filled bool // the last read would have filled small
 	large  *buffer
-	small  [4 * framing.MaxFrame]byte
+	small  []byte
+}
+
+// A bridge has many links, and hears a cell or two at a time on each. A client has
+// few, and room for all that a page's tick brings.
+const bridgeReadSize, clientReadSize = framing.MaxFrame, 8 * framing.MaxFrame
+
+func newFrameReader(source io.Reader, decoder *framing.Decoder, buffers *bufferPool, unread []byte) *frameReader {
+	return &frameReader{source: source, decoder: decoder, buffers: buffers, unread: unread, small: make([]byte, bridgeReadSize)}
 }
 
 // buffered returns the next frame if all of it has been read.
@@ -68,7 +76,7 @@ func (r *frameReader) buffered() (framing.Frame, bool, error) {
 
 // fill reads once more. Call it only when no whole frame is buffered.
 func (r *frameReader) fill() error {
-	space, borrow := r.small[:], r.filled && len(r.unread) > 0
+	space, borrow := r.small, r.filled && len(r.unread) > 0
 	if borrow {
 		if r.large == nil {
 			r.large = r.buffers.get()
