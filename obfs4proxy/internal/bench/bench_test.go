@@ -3,6 +3,7 @@
 package main
 
 import (
+	"fmt"
 	"io"
 	"net"
 	"strings"
@@ -37,14 +38,27 @@ func TestProbeTimesEachKindFromItsOwnSlot(t *testing.T) {
 	}
 	defer conn.Close()
 	seen := new(tally)
-	seen.on.Store(true)
-	p := &probe{TCPConn: conn.(*net.TCPConn), tally: seen, epoch: time.Now().Add(-300 * time.Millisecond)}
+	var on meter
+	on.Store(seen)
+	p := &probe{TCPConn: conn.(*net.TCPConn), meter: &on, epoch: time.Now().Add(-300 * time.Millisecond)}
 	p.sealed = []slot{{0, true}, {time.Hour, false}, {0, true}}
 	if _, err := p.Write(make([]byte, 2*(21+scheduler.CellSize))); err != nil {
 		t.Fatal(err)
 	}
 	if seen.real.count() != 1 || seen.real.quantile(1) < 300*time.Millisecond || seen.dummy.quantile(1) != resolution || len(p.sealed) != 1 {
 		t.Errorf("real %v, dummy %v, %d left", seen.real.quantile(1), seen.dummy.quantile(1), len(p.sealed))
+	}
+}
+
+func TestPagesFollowEachOtherWithoutTheirDummies(t *testing.T) {
+	var p pages
+	for range 2 {
+		if err := p.add("0\t1\n0.5\t888\n2\t-1\n3\t-888\n"); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got, want := fmt.Sprint(p.times, p.length), "[[0s 2s] [2s 4s]] 4s"; got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }
 

@@ -10,6 +10,8 @@ import (
 	"runtime"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/chameleon-pt/chameleon/defenses/chameleon"
 	"github.com/chameleon-pt/chameleon/transports/tunnel"
 )
@@ -34,6 +36,7 @@ func (b *bench) idle(ctx context.Context) error {
 		dialer tunnel.Dialer
 		conns  []net.Conn
 		empty  usage
+		echoes errgroup.Group
 	)
 	defer func() {
 		for _, conn := range conns {
@@ -52,16 +55,16 @@ func (b *bench) idle(ctx context.Context) error {
 		if i%pageEvery == 1 {
 			size = 20_000
 		}
-		if err := roundTrip(conn, size); err != nil {
-			return err
-		}
+		// An answer waits for the opening's step, so many are awaited at once.
+		echoes.Go(func() error { return roundTrip(conn, size) })
 		if i == 0 {
-			if empty, err = bridge.usage(); err != nil {
-				return err
+			echoed := echoes.Wait()
+			if empty, err = bridge.usage(); errors.Join(echoed, err) != nil {
+				return errors.Join(echoed, err)
 			}
 		}
 	}
-	settled := sleep(ctx, idleSettle)
+	settled := errors.Join(echoes.Wait(), sleep(ctx, idleSettle))
 	before, err := bridge.usage()
 	if err := errors.Join(settled, err, sleep(ctx, idleWindow)); err != nil {
 		return err
@@ -77,7 +80,7 @@ func (b *bench) idle(ctx context.Context) error {
 	// Connections reuse the garbage of the start, so growth alone would flatter.
 	each := after.resident / float64(count)
 	b.note(name+": the bridge's whole memory, for each", "%.1f KiB; it grew by %.1f KiB", each/1024, (after.resident-empty.resident)/float64(count)/1024)
-	b.judge("64 KiB", each <= 64<<10)
+	b.judge("32 KiB", each <= 32<<10)
 	share := (after.cpu - before.cpu).Seconds() / idleWindow.Seconds()
 	b.note(name+": the bridge's CPU", "%.3f%% of a core", 100*share)
 	b.judge("none: under 0.1%", share < 0.001)

@@ -40,20 +40,30 @@ func (h *histogram) quantile(q float64) time.Duration {
 	return time.Second
 }
 
-// tally is what all probes of a run have seen while it was on.
+// tally is what all probes have seen over a while, and what the process spent.
 type tally struct {
-	on          atomic.Bool
 	real, dummy histogram
 	writes      atomic.Int64
+
+	length, cpu time.Duration
+	allocations uint64
 }
+
+func (t *tally) cells() int64           { return t.real.count() + t.dummy.count() }
+func (t *tally) perCell() time.Duration { return t.cpu / time.Duration(t.cells()) }
+
+// meter is the tally that probes add to, or nil.
+type meter = atomic.Pointer[tally]
 
 // probe times one end's cells, from the slot that the defense asked for to the
 // write on the socket. It stands in for both the machine and the socket.
 type probe struct {
 	*net.TCPConn
 	scheduler.Machine
-	tally *tally
-	epoch time.Time // no later than the connection's own, so lateness is not understated
+	link  *scheduler.Link
+	meter *meter
+	cells atomic.Int64 // that were tallied
+	epoch time.Time    // no later than the connection's own, so lateness is not understated
 
 	mu     sync.Mutex
 	sealed []slot
@@ -66,7 +76,7 @@ type slot struct {
 
 func (p *probe) Sent(now time.Duration, kind scheduler.Kind) {
 	p.mu.Lock()
-	p.sealed = append(p.sealed, slot{now, kind.Real()})
+	p.sealed = append(p.sealed, slot{p.link.Clock(now), kind.Real()})
 	p.mu.Unlock()
 	p.Machine.Sent(now, kind)
 }
@@ -74,14 +84,15 @@ func (p *probe) Sent(now time.Duration, kind scheduler.Kind) {
 func (p *probe) Write(frames []byte) (int, error) {
 	p.mu.Lock()
 	leaving := p.sealed[:min(len(p.sealed), len(frames)/frameSize)]
-	if len(leaving) > 0 && p.tally.on.Load() {
-		p.tally.writes.Add(1)
+	if seen := p.meter.Load(); seen != nil && len(leaving) > 0 {
+		seen.writes.Add(1)
+		p.cells.Add(int64(len(leaving)))
 		now := time.Since(p.epoch)
 		for _, s := range leaving {
 			if s.real {
-				p.tally.real.add(now - s.due)
+				seen.real.add(now - s.due)
 			} else {
-				p.tally.dummy.add(now - s.due)
+				seen.dummy.add(now - s.due)
 			}
 		}
 	}

@@ -18,23 +18,32 @@ const (
 
 // contender is one program as both client and bridge, and its result in each round.
 type contender struct {
-	client, bridge                            *process
-	speed, perCore, connects, connectsPerCore []float64
+	client, bridge            *process
+	speed                     []float64 // MB a second
+	perCore, bothPerCore      []float64 // MB for a second of the bridge's CPU, and of both ends'
+	connects, connectsPerCore []float64
+}
+
+func (b *bench) newContender(ctx context.Context, program string) (c *contender, err error) {
+	c = new(contender)
+	if c.bridge, err = b.launchBridge(ctx, program, "obfs4", answer); err == nil {
+		c.client, err = b.launch(ctx, program, nil, "TOR_PT_CLIENT_TRANSPORTS=obfs4")
+	}
+	return c, err
 }
 
 // obfs4 lets the two programs take turns, so that other load falls on both.
-func (b *bench) obfs4(ctx context.Context) (err error) {
-	var ours, debian contender
-	for program, c := range map[string]*contender{b.proxy: &ours, b.debian: &debian} {
-		if c.bridge, err = b.launchBridge(ctx, program, "obfs4", answer); err != nil {
-			return err
-		}
-		if c.client, err = b.launch(ctx, program, nil, "TOR_PT_CLIENT_TRANSPORTS=obfs4"); err != nil {
-			return err
-		}
+func (b *bench) obfs4(ctx context.Context) error {
+	ours, err := b.newContender(ctx, b.proxy)
+	if err != nil {
+		return err
+	}
+	debian, err := b.newContender(ctx, b.debian)
+	if err != nil {
+		return err
 	}
 	for range rounds {
-		for _, c := range []*contender{&ours, &debian} {
+		for _, c := range []*contender{ours, debian} {
 			if err := errors.Join(c.download(b.scaled(500e6)), c.shakeHands(b.scaled(1000))); err != nil {
 				return err
 			}
@@ -45,7 +54,7 @@ func (b *bench) obfs4(ctx context.Context) (err error) {
 		b.note(measure, "%.0f against Debian's %.0f: %.2f×", median(ours), median(debian), ratio)
 		return ratio
 	}
-	b.judge("1.3×", compare("obfs4: one stream, MB/s", ours.speed, debian.speed) >= 1.3)
+	b.judge("2×", compare("obfs4: one stream, MB/s", ours.speed, debian.speed) >= 2)
 	b.judge("1×", compare("obfs4: handshakes a second", ours.connects, debian.connects) >= 1)
 	compare("obfs4: MB for a second of the bridge's CPU", ours.perCore, debian.perCore)
 	compare("obfs4: handshakes for a second of both ends' CPU", ours.connectsPerCore, debian.connectsPerCore)
@@ -90,7 +99,7 @@ func (c *contender) download(size int) error {
 		return err
 	}
 	defer conn.Close()
-	before, err := c.bridge.usage()
+	bridgeBefore, bothBefore, err := c.cpu()
 	if err != nil {
 		return err
 	}
@@ -102,13 +111,14 @@ func (c *contender) download(size int) error {
 		return err
 	}
 	c.speed = append(c.speed, float64(size)/1e6/time.Since(start).Seconds())
-	after, err := c.bridge.usage()
-	c.perCore = append(c.perCore, float64(size)/1e6/(after.cpu-before.cpu).Seconds())
+	bridge, both, err := c.cpu()
+	c.perCore = append(c.perCore, float64(size)/1e6/(bridge-bridgeBefore).Seconds())
+	c.bothPerCore = append(c.bothPerCore, float64(size)/1e6/(both-bothBefore).Seconds())
 	return err
 }
 
 func (c *contender) shakeHands(count int) error {
-	before, err := c.cpu()
+	_, before, err := c.cpu()
 	if err != nil {
 		return err
 	}
@@ -127,13 +137,13 @@ func (c *contender) shakeHands(count int) error {
 		}
 	}
 	c.connects = append(c.connects, float64(count)/time.Since(start).Seconds())
-	after, err := c.cpu()
+	_, after, err := c.cpu()
 	c.connectsPerCore = append(c.connectsPerCore, float64(count)/(after-before).Seconds())
 	return err
 }
 
-func (c *contender) cpu() (time.Duration, error) {
+func (c *contender) cpu() (ofBridge, ofBoth time.Duration, err error) {
 	client, clientErr := c.client.usage()
 	bridge, err := c.bridge.usage()
-	return client.cpu + bridge.cpu, errors.Join(clientErr, err)
+	return bridge.cpu, client.cpu + bridge.cpu, errors.Join(clientErr, err)
 }
