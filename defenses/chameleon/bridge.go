@@ -205,7 +205,8 @@ func (b *bridge) announce(now time.Duration, pick func(*candidates) *target, fro
 func (b *bridge) sizeFor(down, up float64, stands time.Duration) size {
 	worthwhile := min(time.Duration(leastPlaySlots/down*float64(time.Second)), longestPlay)
 	length := max(min(stands, b.prober.every()), shortestPlay, worthwhile)
-	length = (length + resizedTick - 1).Truncate(resizedTick)
+	step := max(b.tick, resizedTick) // so the next target keeps the beat
+	length = (length + step - 1).Truncate(step)
 	b.upCredit += up * length.Seconds()
 	s := size{length: length, down: int(down*length.Seconds() + 0.5), up: int(b.upCredit)}
 	b.upCredit -= float64(s.up)

@@ -53,6 +53,7 @@ type settings struct {
 	smooth             float64
 	upRate, upShare    float64
 	opening, resume    time.Duration
+	tick               time.Duration
 	// sortedTiers does its work on first use, since a client never needs it.
 	sortedTiers func() []tier
 }
@@ -83,7 +84,7 @@ func newSettings(v options.Values, file []byte) (*settings, error) {
 		},
 		transfers: streamSettings{queueFull: v.Seconds("stream-after"), slotsFull: v.Seconds("stream-full"), alone: v.Int("stream-cells")},
 		smooth:    v.Float("smooth"), upRate: v.Float("up-rate"), upShare: v.Float("up-share"),
-		opening: v.Seconds("opening"), resume: v.Seconds("resume"),
+		opening: v.Seconds("opening"), resume: v.Seconds("resume"), tick: v.Seconds("tick").Truncate(resizedTick),
 	}
 	// Pages seldom upload much, so less shows an upload: even tor's first window.
 	s.uploads = s.transfers
@@ -127,7 +128,7 @@ func (s *settings) longestTail() time.Duration {
 }
 
 func (s *settings) newMachine(link *scheduler.Link) scheduler.Machine {
-	p := player{link: link, mutate: s.mutator, evenness: s.smooth}
+	p := player{link: link, mutate: s.mutator, evenness: s.smooth, together: s.tick}
 	if link.Role == scheduler.Client {
 		return &client{settings: s, player: p, upload: stream{streamSettings: &s.uploads}}
 	}

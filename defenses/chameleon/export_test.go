@@ -13,11 +13,14 @@ import (
 // of the targets that it played, timed from the first of them.
 func Watched() (defense.Definition, func() trace.Trace) {
 	var log []begun
-	var smooth float64
+	var (
+		smooth float64
+		tick   time.Duration
+	)
 	d := Definition()
 	d.Prepare = func(v options.Values, file []byte) (scheduler.Plan, error) {
 		plan, err := Definition().Prepare(v, file)
-		smooth = v.Float("smooth")
+		smooth, tick = v.Float("smooth"), v.Seconds("tick")
 		return spyOn(plan, &log), err
 	}
 	return d, func() (slots trace.Trace) {
@@ -25,7 +28,9 @@ func Watched() (defense.Definition, func() trace.Trace) {
 		var start time.Duration
 		for _, p := range log {
 			if p.size.length > 0 {
-				p.target = new(resizer).make(p.target, p.size, smooth)
+				var r resizer
+				p.target = r.make(p.target, p.size, smooth)
+				r.gather(tick)
 			}
 			for i := p.first; i < len(p.dirs); i++ {
 				slot := trace.Cell{Time: start + time.Duration(p.ticks[i]-p.ticks[p.first])*p.pace, Dir: trace.Down}

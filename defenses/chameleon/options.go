@@ -34,6 +34,7 @@ func schema() options.Schema {
 		options.Float("target-length", 1, 0, 60, "Seconds in a target, at least 0.1; 0 keeps the pool's traces whole."),
 		options.Float("max-gap", 0.2, 0.001, 10, "Seconds to which longer gaps in a target are cut."),
 		options.Float("smooth", 0.95, 0, 1, "How far a target's slots are moved towards even spacing. Above 0, targets are also resized to the exact rates, and slowed to what the link carries."),
+		options.Float("tick", 0.01, 0, 0.02, "Seconds of a resized target whose slots leave together, which saves CPU; 0 sends each at its own time."),
 		options.Float("up-rate", 90, 1, 2000, "Up cells a second in a resized target, besides up-share."),
 		options.Float("up-share", 0.04, 0.033, 1, "Further up cells for each down cell. Tor's SENDMEs need 0.033."),
 		options.Float("opening", 0.4, 0, 1, "A visit's first answer leaves a multiple of this many seconds after its first cell; 0 leaves it unshaped."),

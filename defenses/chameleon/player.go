@@ -1,6 +1,7 @@
 package chameleon
 
 import (
+	"math"
 	"strings"
 	"time"
 
@@ -14,6 +15,7 @@ type player struct {
 	link     *scheduler.Link
 	mutate   mutator // or nil
 	evenness float64
+	together time.Duration // the option tick
 
 	play
 	source  *target // in the pool; the play's own is made from it if it is resized
@@ -36,6 +38,10 @@ func (p *player) begin(now time.Duration, next play) {
 			s.down = 1
 		}
 		p.target, p.pace = p.resized.make(next.target, s, p.evenness), resizedTick
+		// An end that is held to a rate spaces every cell, and would pause at each batch.
+		if math.IsInf(p.link.MostRate(), 1) {
+			p.resized.gather(p.together)
+		}
 	}
 	p.origin = now - time.Duration(p.ticks[p.first])*p.pace
 	p.flipped, p.nextWindow = -1, 0

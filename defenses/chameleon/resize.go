@@ -43,6 +43,16 @@ func (r *resizer) make(t *target, s size, smooth float64) *target {
 	return &r.made
 }
 
+// gather moves each slot of the target just made to the start of its step, so
+// that a step's cells leave in one write. Moving them to its end would lose the
+// client's last ones to the next target.
+func (r *resizer) gather(step time.Duration) {
+	grain := uint32(max(1, step/resizedTick))
+	for i, at := range r.made.ticks[:len(r.dirs)] {
+		r.made.ticks[i] = at - at%grain
+	}
+}
+
 // spread yields the times of one direction's slots, as shares of the length.
 type spread struct {
 	*target

@@ -36,3 +36,14 @@ func TestSmoothMovesSlotsTowardsEvenSpacing(t *testing.T) {
 		}
 	}
 }
+
+func TestGatherMovesSlotsToTheStartOfTheirTick(t *testing.T) {
+	even := &target{dirs: "du", ticks: []uint32{0, 1, 2}}
+	for tick, want := range map[time.Duration][]uint32{0: {0, 250, 500, 500, 750, 1000}, 400 * time.Microsecond: {0, 0, 400, 400, 400, 1000}} {
+		var r resizer
+		made := r.make(even, size{ms, 4, 1}, 1)
+		if r.gather(tick); !slices.Equal(made.ticks, want) {
+			t.Errorf("a tick of %v gave %v, want %v", tick, made.ticks, want)
+		}
+	}
+}

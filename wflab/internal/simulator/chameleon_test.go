@@ -71,6 +71,22 @@ func TestChameleonOnASlowLink(t *testing.T) {
 	}
 }
 
+func TestChameleonsSlotsLeaveOnATick(t *testing.T) {
+	for tick, spec := range map[time.Duration]string{10 * ms: "chameleon", 4 * ms: "chameleon tick=0.004"} {
+		cells, _ := play(t, spec, transfer(400, 2e6), page.Circuit{RoundTrip: 290 * ms, Rate: 8e6})
+		times := map[trace.Direction][]time.Duration{}
+		// The cells before the first dummy open the visit.
+		for _, c := range cells[slices.IndexFunc(cells, func(c trace.Cell) bool { return c.Dummy }):] {
+			times[c.Dir] = append(times[c.Dir], c.Time)
+		}
+		for dir, own := range times {
+			if i := slices.IndexFunc(own, func(at time.Duration) bool { return (at-own[0])%tick != 0 }); i >= 0 || len(own) < 100 {
+				t.Errorf("%s: cell %d of %d in direction %d is off the beat", spec, i, len(own), dir)
+			}
+		}
+	}
+}
+
 func TestAPollingTabIsCheapUnderChameleon(t *testing.T) {
 	loads := builtinLoads(20)
 	polling, err := simulatorOf(t, "chameleon").habit(t.Context(), "polling", func(n int, s *sitting) { s.poll(loads[n%len(loads)]) })
