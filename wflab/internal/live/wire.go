@@ -14,8 +14,10 @@ import (
 
 // The wire attack is shown two cells that left close together, one real and one
 // a dummy, and says which is which from the gaps around each. Pairing takes away
-// what the schedule tells, such as that a visit's tail is padding.
+// what the schedule tells, such as that a visit's tail is padding. Real cells always
+// lead a write, so cells that pass together count as one, which is real if any is.
 const (
+	together      = 100 * time.Microsecond
 	wireStretch   = 32 // cells of one direction, from which a pair is drawn
 	wireGaps      = 4  // on each side of a cell
 	leastPairs    = 200
@@ -30,7 +32,11 @@ type cellPair [2][]float32
 func cellPairs(t trace.Trace, dir trace.Direction, random *rand.Rand) (pairs []cellPair) {
 	var cells trace.Trace
 	for _, c := range t {
-		if c.Dir == dir {
+		switch last := len(cells) - 1; {
+		case c.Dir != dir:
+		case last >= 0 && c.Time-cells[last].Time < together:
+			cells[last].Dummy = cells[last].Dummy && c.Dummy
+		default:
 			cells = append(cells, c)
 		}
 	}

@@ -2,6 +2,7 @@ package live
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -38,5 +39,23 @@ func TestTheWireAttackSeesLatenessAndNotTheSchedule(t *testing.T) {
 	}
 	if none, err := tellRealFromDummy(t.Context(), slotted(0), trace.Up, 1); none != nil || err != nil {
 		t.Errorf("no cells: %+v, %v", none, err)
+	}
+}
+
+func TestCellsOfOneWriteCountAsOne(t *testing.T) {
+	var cells trace.Trace
+	for write := range 1000 {
+		for i := range 10 {
+			cells = append(cells, trace.Cell{Time: time.Duration(write) * 10 * time.Millisecond, Dir: trace.Down, Dummy: i > 0 || write%2 == 0})
+		}
+	}
+	pairs := cellPairs(cells, trace.Down, rand.New(rand.NewPCG(1, 2)))
+	if len(pairs) != 1000/wireStretch {
+		t.Errorf("%d pairs", len(pairs))
+	}
+	for _, pair := range pairs {
+		if !slices.Equal(pair[0], pair[1]) {
+			t.Fatalf("a dummy has the gaps %v, and a real cell %v", pair[0], pair[1])
+		}
 	}
 }
