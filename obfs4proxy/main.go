@@ -8,12 +8,22 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"runtime/debug"
 )
 
 // version is set by the linker.
 var version = "devel"
 
-func main() { os.Exit(run(os.Args[1:])) }
+// Carrying cells makes next to no garbage, so collecting it early costs little,
+// and frees what handshakes leave behind: their buffers and their deep stacks.
+const garbagePercent = 15
+
+func main() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(garbagePercent)
+	}
+	os.Exit(run(os.Args[1:]))
+}
 
 func run(arguments []string) (status int) {
 	cfg, err := parseFlags(arguments)

@@ -48,7 +48,6 @@ type conn struct {
 	outbox             *outbox
 	armed              time.Duration // when sendLoop wakes by itself
 	sending            bool          // sendLoop runs
-	scratch            [scheduler.CellSize]byte
 
 	readable, writable, closing waiter
 	drained                     sync.Cond // incoming has room

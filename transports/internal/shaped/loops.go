@@ -169,12 +169,8 @@ func (c *conn) advance(now time.Duration) {
 		if !ok {
 			break
 		}
-		payload := cell.Message
-		if cell.Kind.Real() {
-			payload = c.scratch[:c.outgoing.read(c.scratch[:cell.Size])]
-		}
 		c.endSent = c.endSent || cell.Kind == scheduler.End
-		c.emit(due, typeCell+byte(cell.Kind), payload, cell.Size)
+		c.emit(due, typeCell+byte(cell.Kind), cell.Message, cell.Size)
 	}
 	if err := c.endpoint.Err(); err != nil {
 		c.fail(err)
@@ -189,9 +185,13 @@ func (c *conn) mayHangUp() bool {
 	return c.closed && c.endSent && (!c.lingering || c.endpoint.Next() == scheduler.Never)
 }
 
+// emit seals a frame. Its payload is so many bytes of the stream, or else the one given.
 func (c *conn) emit(due time.Duration, frameType byte, payload []byte, streamBytes int) {
 	if c.outbox == nil {
 		c.outbox = c.buffers.getOutbox(due, roomOn(c.raw))
+	}
+	if streamBytes > 0 {
+		payload = c.outbox.cell[:c.outgoing.read(c.outbox.cell[:streamBytes])]
 	}
 	c.outbox.frames = seal(c.outbox.frames, c.encoder, frameType, payload)
 	c.account(true, streamBytes)

@@ -4,6 +4,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
 
@@ -34,8 +35,9 @@ func roomOn(raw net.Conn) int {
 // outbox holds the sealed frames that leave in the next write.
 type outbox struct {
 	frames []byte
-	due    time.Duration // of the first
-	room   int           // in frames
+	due    time.Duration            // of the first
+	room   int                      // in frames
+	cell   [scheduler.CellSize]byte // the one being sealed
 }
 
 func (o *outbox) throttled() bool { return o.room < burstFrames }

@@ -7,9 +7,9 @@ const batchFrames = 112
 
 // buffer is the unit of borrowed memory. An idle connection holds none.
 type buffer struct {
-	bytes      [batchFrames * frameSize]byte
+	next       *buffer // first, so that the collector looks no further
 	start, end int
-	next       *buffer
+	bytes      [batchFrames * frameSize]byte
 }
 
 type bufferPool struct{ pool, outboxes sync.Pool }
