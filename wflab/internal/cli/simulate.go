@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -12,6 +13,10 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
+
+// Each garbage collection walks all of a set's entries. So many untouched bytes
+// for each make collections rarer as they get dearer.
+const ballastAnEntry = 2 << 10
 
 // addNetworkFlags gives cmd the simulator's flags, and returns their reader.
 func addNetworkFlags(cmd *cobra.Command) func() simulator.Network {
@@ -66,6 +71,7 @@ func newSimulateCommand() *cobra.Command {
 			return err
 		}
 		defer done()
+		defer runtime.KeepAlive(make([]byte, ballastAnEntry*len(set.Entries)))
 		if err := set.NeedTimes(); err != nil {
 			return err
 		}
