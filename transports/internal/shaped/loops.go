@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/framing"
@@ -100,6 +101,9 @@ func (c *conn) sendLoop() error {
 			if next == scheduler.Never && c.rest() {
 				return nil
 			}
+			// Go runs what a timer wakes ahead of what a socket does. On a full host
+			// that would starve the readers, and some writers, so all join one queue.
+			runtime.Gosched()
 		case <-c.wake:
 		}
 	}
