@@ -10,12 +10,17 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 )
 
-const pageCount = 30
+const (
+	pageCount = 30
+	// mostInFlight stands for tor's congestion window: a page waits for a slow link.
+	mostInFlight = 600 * scheduler.CellSize
+)
 
 // pages holds, for each role, when its real cells leave in a run of page loads.
 type pages struct {
@@ -72,26 +77,51 @@ func (p *pages) play(ends [2]net.Conn, i, count int, step time.Duration, broke f
 	skipped := p.length / time.Duration(count) * time.Duration(i)
 	start := time.Now().Add(warmUp / 2 / time.Duration(count) * time.Duration(i))
 	for role, conn := range ends {
-		go func() { broke(p.replay(conn, p.times[role], start.Add(-skipped), skipped, step)) }()
-		go func() { broke(drain(conn, make([]byte, 16<<10), 1<<30)) }()
+		f := &flow{from: conn, to: ends[scheduler.Role(role).Peer()], zero: start.Add(-skipped), step: step}
+		go func() { broke(f.send(p.times[role], skipped, p.length)) }()
+		go func() { broke(f.receive()) }()
 	}
 }
 
-func (p *pages) replay(conn net.Conn, times []time.Duration, zero time.Time, from, step time.Duration) error {
+// flow is one direction of a link's load.
+type flow struct {
+	from, to net.Conn
+	zero     time.Time // of the run of pages
+	step     time.Duration
+	inFlight atomic.Int64 // bytes
+	broken   atomic.Bool
+}
+
+func (f *flow) send(times []time.Duration, from, length time.Duration) error {
 	data := make([]byte, 64*scheduler.CellSize)
-	for ; ; zero, from = zero.Add(p.length), 0 {
+	for ; ; f.zero, from = f.zero.Add(length), 0 {
 		for left := times; len(left) > 0; {
-			due, n := left[0].Truncate(step), 1
-			for n < len(left) && left[n] < due+step {
+			due, n := left[0].Truncate(f.step), 1
+			for n < len(left) && left[n] < due+f.step {
 				n++
 			}
 			if left = left[n:]; due < from {
 				continue
 			}
-			time.Sleep(time.Until(zero.Add(due)))
-			if err := pour(conn, data, n*scheduler.CellSize); err != nil {
+			time.Sleep(time.Until(f.zero.Add(due)))
+			for f.inFlight.Load() > mostInFlight && !f.broken.Load() {
+				time.Sleep(f.step)
+				f.zero = time.Now().Add(-due)
+			}
+			f.inFlight.Add(int64(n * scheduler.CellSize))
+			if err := pour(f.from, data, n*scheduler.CellSize); err != nil {
 				return err
 			}
+		}
+	}
+}
+
+func (f *flow) receive() error {
+	defer f.broken.Store(true)
+	for room := make([]byte, 16<<10); ; {
+		n, err := f.to.Read(room)
+		if f.inFlight.Add(int64(-n)); err != nil {
+			return err
 		}
 	}
 }
