@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os"
+	"syscall"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/framing"
@@ -50,19 +52,11 @@ func (b *bench) debianDownloads(ctx context.Context) (*contender, error) {
 // floor returns the CPU for a cell when one goroutine, which never waits, seals a
 // tick's cells, writes and reads them once, and opens them. The ends take turns.
 func floor(ctx context.Context, cellsInAWrite float64, writes int) (time.Duration, error) {
-	listener, err := listen(ctx)
-	if err != nil {
-		return 0, err
-	}
-	from, err := net.Dial("tcp", listener.Addr().String())
+	from, to, err := plainSockets(ctx)
 	if err != nil {
 		return 0, err
 	}
 	defer from.Close()
-	to, err := listener.Accept()
-	if err != nil {
-		return 0, err
-	}
 	defer to.Close()
 	encoder, decoder := framing.NewEncoder(framing.Key{}), framing.NewDecoder(framing.Key{})
 	var wire []byte
@@ -83,4 +77,34 @@ func floor(ctx context.Context, cellsInAWrite float64, writes int) (time.Duratio
 		from, to = to, from
 	}
 	return (ownCPU() - before) / time.Duration(cells), nil
+}
+
+// plainSockets returns the ends of a TCP connection that Go's poller does not
+// watch. It would wake another thread for every write.
+func plainSockets(ctx context.Context) (near, far *os.File, err error) {
+	unwatched := func(conn net.Conn, err error) (*os.File, error) {
+		if err != nil {
+			return nil, err
+		}
+		defer conn.Close()
+		watched, err := conn.(*net.TCPConn).File()
+		if err != nil {
+			return nil, err
+		}
+		defer watched.Close()
+		fd, err := syscall.Dup(int(watched.Fd()))
+		if err != nil {
+			return nil, err
+		}
+		err = syscall.SetNonblock(fd, false)
+		return os.NewFile(uintptr(fd), "socket"), err
+	}
+	listener, err := listen(ctx)
+	if err == nil {
+		near, err = unwatched(net.Dial("tcp", listener.Addr().String()))
+	}
+	if err == nil {
+		far, err = unwatched(listener.Accept())
+	}
+	return near, far, err
 }
