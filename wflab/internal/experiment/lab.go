@@ -103,7 +103,7 @@ func (l *Lab) start(ctx context.Context, data Data, plan Plan) (*run, error) {
 		}
 	}
 	r.result.Name, r.result.About, r.result.Protocol = plan.Name, plan.About, r.plan.Protocol
-	r.result.Notes = slices.Clone(plan.Notes)
+	r.result.Notes = slices.Concat(plan.Notes, r.result.Notes)
 	for _, a := range r.attacks {
 		r.result.Attacks = append(r.result.Attacks, a.Name())
 		if b, ok := a.(budgeted); ok {
