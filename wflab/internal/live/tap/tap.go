@@ -47,6 +47,7 @@ type Tap struct {
 	mu       sync.Mutex
 	passages []Passage
 	busy     time.Time
+	resumes  time.Time // the end of the last pause
 }
 
 // Listen starts a tap on loopback.
@@ -103,6 +104,19 @@ func (t *Tap) BusyUntil() time.Time {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.busy
+}
+
+// Pause delivers nothing either way for a time, and then all that it held.
+func (t *Tap) Pause(length time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.resumes = time.Now().Add(length)
+}
+
+func (t *Tap) pausedUntil() time.Time {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.resumes
 }
 
 func (t *Tap) serve(ctx context.Context, client *net.TCPConn) {
@@ -183,6 +197,9 @@ func (t *Tap) admit(ctx context.Context, dir trace.Direction, from io.Reader, wi
 func (t *Tap) deliver(ctx context.Context, dir trace.Direction, wire <-chan chunk, to io.Writer) error {
 	for c := range wire {
 		if err := sleepUntil(ctx, c.arrives); err != nil {
+			return err
+		}
+		if err := sleepUntil(ctx, t.pausedUntil()); err != nil {
 			return err
 		}
 		now := time.Now()

@@ -70,6 +70,19 @@ func TestJitterVariesWithinItsBoundAndKeepsOrder(t *testing.T) {
 	}
 }
 
+func TestAPauseHoldsWhatIsAlreadyOnItsWay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tap, wire, start := &Tap{path: Path{Delay: 2 * time.Second}}, make(chan chunk, 1), time.Now()
+		tap.admit(t.Context(), trace.Up, strings.NewReader("x"), wire)
+		close(wire)
+		time.AfterFunc(time.Second, func() { tap.Pause(5 * time.Second) })
+		var out bytes.Buffer
+		if err := tap.deliver(t.Context(), trace.Up, wire, &out); err != nil || out.String() != "x" || time.Since(start) != 6*time.Second {
+			t.Errorf("%q came after %v: %v", &out, time.Since(start), err)
+		}
+	})
+}
+
 func TestAStreamAndItsEndPassBothWays(t *testing.T) {
 	bridge, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
