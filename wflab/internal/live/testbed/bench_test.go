@@ -2,149 +2,120 @@ package testbed
 
 import (
 	"context"
-	"crypto/rand"
 	"flag"
 	"fmt"
-	"os"
-	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
 
-	"github.com/chameleon-pt/chameleon/wflab/internal/live/pageplay"
+	"golang.org/x/sync/errgroup"
+
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
-	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
 var (
-	benchSpec = flag.String("defense", "chameleon", "what BenchmarkUnderTor sets beside null")
-	benchRate = flag.Float64("circuit-rate", 100, "its circuits' Mbit/s")
+	benchDefenses = flag.String("defenses", "chameleon", "what BenchmarkUnderTor sets beside null, with commas between")
+	benchRate     = flag.Float64("circuit-rate", 100, "its circuits' Mbit/s")
+	benchLength   = flag.Duration("length", 5*time.Minute, "how long it counts a chat, polls and an idle link")
+	benchVideo    = flag.Duration("video", time.Minute, "how long its video plays")
+	benchRuns     = flag.Int("runs", 4, "how often it times each transfer, and a page with and without an outage")
+	benchRest     = flag.Duration("rest", 30*time.Second, "its longest wait for silence before a transfer, a page or the video")
 )
 
-// BenchmarkUnderTor logs what pages do not show, at a round trip of 400 ms.
+// BenchmarkUnderTor prints what pages do not show, at a round trip of 400 ms.
+// The uses mostly wait, so all run at once, each on a client of its own.
 func BenchmarkUnderTor(b *testing.B) {
 	needTor(b)
-	specs, err := ParseSpecs([]string{"null", *benchSpec})
-	if err != nil {
-		b.Fatal(err)
+	if *benchLength <= 0 || *benchVideo <= 0 || *benchRuns <= 0 {
+		b.Fatal("-length, -video and -runs must be above 0")
+	}
+	var specs []Spec
+	for text := range strings.SplitSeq("null,"+*benchDefenses, ",") {
+		spec, err := parseSpec(text)
+		if err != nil {
+			b.Fatalf("-defenses: %q: %v", text, err)
+		}
+		specs = append(specs, spec)
+	}
+	uses := selectedUses(b)
+	if len(uses) == 0 {
+		return
 	}
 	site, err := startOrigin(loopback(), Site{})
 	if err != nil {
 		b.Fatal(err)
 	}
 	defer site.close()
-	network, err := Start(b.Context(), Config{
-		Proxy: buildProxy(b), Specs: specs, Copies: 2,
-		Link: &tap.Path{Delay: 25 * time.Millisecond}, Circuit: page.Circuit{RoundTrip: 400 * time.Millisecond, Rate: *benchRate * 1e6},
-	})
+	echo := startEcho(b)
+	network := newNetwork(Config{
+		Proxy: buildProxy(b), Link: &tap.Path{Delay: 25 * time.Millisecond},
+		Circuit: page.Circuit{RoundTrip: 400 * time.Millisecond, Rate: *benchRate * 1e6},
+	}, loopback())
+	defer network.Close()
+	clients, err := startBenchClients(b.Context(), network, specs, len(uses))
 	if err != nil {
 		b.Fatal(err)
 	}
-	defer network.Close()
-	var clients []benchClient
-	for _, c := range network.Clients {
-		clients = append(clients, benchClient{b, c, site.PlayAddress})
-	}
-	var quiet sync.WaitGroup
-	for _, c := range []benchClient{clients[1], clients[3]} {
-		quiet.Go(func() {
-			const polls, every = 12, 10 * time.Second
-			polling := page.Page{Hosts: []page.Host{{}}}
-			for i := range polls {
-				polling.Requests = append(polling.Requests, page.Request{After: page.Start, Gap: time.Duration(i) * every, Up: 1000, Down: 1000})
+	lines := make([]string, len(clients))
+	var running sync.WaitGroup
+	var cores sync.Mutex
+	for i, client := range clients {
+		running.Go(func() {
+			use, c := uses[i/len(specs)], &benchClient{Client: client, origin: site.PlayAddress, echoOrigin: echo, cores: &cores}
+			figures, err := c.measure(b.Context(), use)
+			if err != nil {
+				b.Errorf("%s, %s: %v", use.name, c.Spec, err)
+				figures = "FAILED"
 			}
-			dial := c.circuit()
-			up, down := c.cellsDuring(polls*every, func() { c.load(dial, polling) })
-			c.logf("a tab that polls: %.1f MB an hour", simulator.Megabytes(float64(up.Real+up.Dummy+down.Real+down.Dummy))/(polls*every).Hours())
-			up, down = c.cellsDuring(2*time.Minute, func() {})
-			c.logf("2 idle minutes: %d real cells and %d dummies", up.Real+down.Real, up.Dummy+down.Dummy)
+			lines[i] = fmt.Sprintf("%s, %s: %s", use.name, c.Spec, figures)
 		})
 	}
-	// One transfer at a time, or they would measure the cores.
-	for _, name := range []string{"download", "upload"} {
-		transfer := map[string]page.Page{"download": page.Exchange(400, 10e6), "upload": page.Exchange(10e6, 400)}[name]
-		for _, c := range []benchClient{clients[0], clients[2]} {
-			var times []time.Duration
-			for range 4 {
-				times = append(times, c.load(c.circuit(), transfer))
-			}
-			c.logf("10 MB %s: %v; an exchange on another circuit meanwhile: %s", name, times, c.exchangesBehind(transfer))
-		}
+	running.Wait()
+	fmt.Println(strings.Join(lines, "\n"))
+}
+
+// selectedUses returns those that -bench names. Sub-benchmarks cannot run at the
+// same time, so each only notes that it was chosen.
+func selectedUses(b *testing.B) (selected []benchUse) {
+	for _, use := range benchUses() {
+		b.Run(use.name, func(b *testing.B) {
+			selected = append(selected, use)
+			b.SkipNow()
+		})
 	}
-	quiet.Wait()
+	return selected
 }
 
-type benchClient struct {
-	b *testing.B
-	*Client
-	origin string
-}
-
-func (c benchClient) logf(format string, args ...any) {
-	fmt.Printf("%s, %s\n", c.Spec.Transport, fmt.Sprintf(format, args...))
-}
-
-func (c benchClient) check(err error) {
-	if err != nil {
-		c.b.Error(err)
-	}
-}
-
-// circuit returns a dialer with a circuit of its own, once the link is silent.
-func (c benchClient) circuit() pageplay.Dial {
-	dial, err := dialThrough("socks5://bench:"+rand.Text()+"@"+c.Socks.String(), c.origin)
-	c.check(err)
-	c.check(claimCircuit(c.b.Context(), dial))
-	c.settle()
-	return dial
-}
-
-func (c benchClient) settle() {
-	time.Sleep(time.Second)
-	_, err := c.awaitSilence(c.b.Context(), 2500*time.Millisecond, time.Minute)
-	c.check(err)
-}
-
-func (c benchClient) load(dial pageplay.Dial, p page.Page) time.Duration {
-	ctx, cancel := context.WithTimeout(c.b.Context(), 5*time.Minute)
+// startBenchClients returns a client for each spec in turn, copies times over.
+// Each spec has a bridge of its own, since a bridge offers a transport once.
+func startBenchClients(ctx context.Context, n *Network, specs []Spec, copies int) ([]*Client, error) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Minute)
 	defer cancel()
-	result, err := pageplay.Load(ctx, dial, p)
-	c.check(err)
-	return result.Time.Round(100 * time.Millisecond)
-}
-
-func (c benchClient) cellsDuring(length time.Duration, work func()) (up, down Cells) {
-	c.settle()
-	start := time.Now()
-	work()
-	time.Sleep(time.Until(start.Add(length)))
-	log, err := os.ReadFile(c.TraceLog())
-	c.check(err)
-	up, down, err = countCells(string(log), start)
-	c.check(err)
-	return up, down
-}
-
-// exchangesBehind opens streams one after another, which takes a cell each way,
-// from a second into a transfer until its end.
-func (c benchClient) exchangesBehind(transfer page.Page) string {
-	small, large := c.circuit(), c.circuit()
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		c.load(large, transfer)
-	}()
-	var times []time.Duration
-	for wait := time.Second; ; wait = 300 * time.Millisecond {
-		select {
-		case <-done:
-			slices.Sort(times)
-			return fmt.Sprintf("median %v, longest %v of %d, the round trip included", times[len(times)/2], times[len(times)-1], len(times))
-		case <-time.After(wait):
-		}
-		start := time.Now()
-		c.check(claimCircuit(c.b.Context(), small))
-		times = append(times, time.Since(start).Round(10*time.Millisecond))
+	if err := n.prepare(); err != nil {
+		return nil, err
 	}
+	if err := n.startAuthorities(ctx); err != nil {
+		return nil, err
+	}
+	for i, spec := range specs {
+		n.cfg.Specs = []Spec{spec}
+		if _, err := n.startBridge(ctx, fmt.Sprint("bridge", i), n.address); err != nil {
+			return nil, err
+		}
+	}
+	ports, err := freePorts(copies * len(specs))
+	if err != nil {
+		return nil, err
+	}
+	clients := make([]*Client, len(ports))
+	group, ctx := errgroup.WithContext(ctx)
+	for i, port := range ports {
+		group.Go(func() (err error) {
+			clients[i], err = n.startClient(ctx, n.offers[i%len(specs)], fmt.Sprint("client", i), port)
+			return err
+		})
+	}
+	return clients, group.Wait()
 }
