@@ -33,13 +33,19 @@ type bridge struct {
 	seen      []byte        // directions of the real cells before the first target
 	lastSeen  time.Duration
 
-	// A transfer's rate changed, which does not wait for the target's end.
-	hurried   bool
-	announced [2]float64
-	upCredit  float64 // the share of an up slot that rounding has left over
+	pageRate      float64 // the ladder's last choice
+	transferMoved bool    // a transfer's estimate changed, so the rates may have to
+	announced     playRates
+	upCredit      float64 // the share of an up slot that rounding has left over
 
 	began, mayStop time.Duration // by the clock, which a slow link does not stop
 	resumeUntil    time.Duration
+}
+
+// playRates are in cells a second. Without tiers they are 0, and each target keeps its own.
+type playRates struct {
+	down, up float64
+	mirrored bool
 }
 
 func (b *bridge) Start(now time.Duration) {
@@ -87,9 +93,9 @@ func (b *bridge) Fire(now time.Duration) scheduler.Action {
 		return scheduler.Carry
 	}
 	if b.rungs.tiers > 0 && b.download.look(now, b.link.Backlog()) {
-		b.hurried = true
+		b.transferMoved = true
 	}
-	if b.finished() || b.hurried && b.cursor != b.first {
+	if b.finished() || b.cursor != b.first && b.mustHurry(now) {
 		b.announce(now, func(among *candidates) *target { return among.after(b.source.dirs, b.link.Rand) }, 0)
 	}
 	opening := b.cursor == b.first
@@ -97,9 +103,17 @@ func (b *bridge) Fire(now time.Duration) scheduler.Action {
 	if action == scheduler.Fill && !opening && b.over(now) {
 		b.link.Post([]byte{messageStop})
 		b.decide(b.link, now, 0, 0)
-		b.target, b.seen, b.announced, b.resumeUntil = nil, b.seen[:0], [2]float64{}, now+b.resume
+		b.target, b.seen, b.announced, b.resumeUntil = nil, b.seen[:0], playRates{}, now+b.resume
 	}
 	return action
+}
+
+// mustHurry reports whether a transfer calls for other rates, which do not wait for
+// the target's end. A cut for the same rates would show the load, and gain nothing.
+func (b *bridge) mustHurry(now time.Duration) bool {
+	moved := b.transferMoved
+	b.transferMoved = false
+	return moved && b.ratesAt(now) != b.announced
 }
 
 func (b *bridge) over(now time.Duration) bool {
@@ -129,7 +143,7 @@ func (b *bridge) Received(now time.Duration, cell scheduler.Cell) error {
 	}
 	rate, err := parseUpload(cell.Message)
 	rate = min(rate, mostStreamRate)
-	b.upload.rate, b.hurried = rate, b.hurried || rate != b.upload.rate && b.rungs.tiers > 0
+	b.upload.rate, b.transferMoved = rate, b.transferMoved || rate != b.upload.rate && b.rungs.tiers > 0
 	return err
 }
 
@@ -173,33 +187,50 @@ func (b *bridge) selectFirst(now time.Duration) {
 // announce picks a target for the present rates, begins it at our first slot
 // from the given one, and has that slot tell the client.
 func (b *bridge) announce(now time.Duration, pick func(*candidates) *target, from int) {
-	var down, up float64 // without tiers, each target keeps its own
 	var stands time.Duration
-	upload := b.upload.grant(now, b.playing())
 	if b.rungs.tiers > 0 {
-		down, stands = b.ladder.choose(now, b.link.Backlog(), b.link.Rand)
-		top := b.rungs.rate(b.rungs.tiers - 1)
-		down = max(down, min(b.download.rate, top))
-		up = max(b.upRate+b.upShare*down, min(upload, top))
-		down = max(down, b.upShare*up) // for an upload's SENDMEs
-		down = min(down, b.link.MostRate())
+		b.pageRate, stands = b.ladder.choose(now, b.link.Backlog(), b.link.Rand)
 	}
+	rates := b.ratesAt(now)
 	var next play
-	if b.smooth > 0 && down > 0 && !b.link.OldPeer {
-		clock := b.link.Clock(now)
-		down, up = b.prober.limit(clock, min(down, mostStreamRate), min(up, mostStreamRate))
-		next = play{target: pick(b.tiers[b.rungs.tierFor(down)].candidates), size: b.sizeFor(down, up, stands), probe: b.prober.launch(clock)}
+	if b.resizes() {
+		next = play{target: pick(b.tiers[b.rungs.tierFor(rates.down)].candidates), size: b.sizeFor(rates.down, rates.up, stands), probe: b.prober.launch(b.link.Clock(now))}
 	} else {
-		next = b.paced(pick, down, upload, from)
+		next = b.paced(pick, rates, from)
 	}
-	if rates := [2]float64{down, up}; rates != b.announced || !b.playing() {
-		b.decide(b.link, now, down, up)
-		b.announced = rates
+	// A cut shows, even if the ladder's new choice has just undone its cause.
+	if rates != b.announced || !b.playing() || !b.finished() {
+		b.decide(b.link, now, rates.down, rates.up)
 	}
-	b.hurried = false
+	b.announced, b.transferMoved = rates, false
 	b.begin(now, next)
 	var message [scheduler.MaxMessage]byte
 	b.link.Post(b.all.appendPlay(message[:0], next))
+}
+
+func (b *bridge) resizes() bool { return b.smooth > 0 && b.rungs.tiers > 0 && !b.link.OldPeer }
+
+// ratesAt returns what the page, the transfers and the link call for. Nothing else
+// of the traffic may shape a target. It draws nothing, so asking does not show.
+func (b *bridge) ratesAt(now time.Duration) playRates {
+	if b.rungs.tiers == 0 {
+		return playRates{}
+	}
+	top := b.rungs.rate(b.rungs.tiers - 1)
+	upload := min(b.upload.grant(now, b.playing()), top)
+	down := max(b.pageRate, min(b.download.rate, top))
+	up := max(b.upRate+b.upShare*down, upload)
+	down = max(down, b.upShare*up) // for an upload's SENDMEs
+	down = min(down, b.link.MostRate())
+	switch {
+	case b.resizes():
+		down, up = b.prober.limit(b.link.Clock(now), min(down, mostStreamRate), min(up, mostStreamRate))
+		return playRates{down: down, up: up}
+	case upload > 0 && b.download.rate == 0:
+		// In its own shape, only a mirrored target has room for an upload.
+		return playRates{down: b.upShare * upload, up: upload, mirrored: true}
+	}
+	return playRates{down: down, up: b.upRate + b.upShare*down}
 }
 
 func (b *bridge) sizeFor(down, up float64, stands time.Duration) size {
@@ -213,11 +244,11 @@ func (b *bridge) sizeFor(down, up float64, stands time.Duration) size {
 	return s
 }
 
-// paced plays a target in its own shape. Only a mirrored one has room for an upload.
-func (b *bridge) paced(pick func(*candidates) *target, rate, upload float64, from int) play {
-	next := play{mirrored: upload > 0 && b.rungs.tiers > 0 && b.download.rate == 0}
+// paced plays a target in its own shape.
+func (b *bridge) paced(pick func(*candidates) *target, rates playRates, from int) play {
+	next, rate := play{mirrored: rates.mirrored}, rates.down
 	if next.mirrored {
-		rate = min(upload, b.rungs.rate(b.rungs.tiers-1))
+		rate = rates.up
 	}
 	next.target = pick(b.tiers[b.rungs.tierFor(rate)].candidates)
 	next.pace = pace(next.target, rate)

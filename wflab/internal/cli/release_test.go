@@ -14,7 +14,8 @@ import (
 
 func TestCutPagesGiveTheReleasedResults(t *testing.T) {
 	before, after := t.TempDir(), t.TempDir()
-	command := []string{"compare", smallPages(t, "3"), "--loads=10", "--min-cells=10", "--trees=5", "--no-cache", "-a=kfp,transcript", "-d=chameleon", "-d=front", "-o"}
+	// The release had other features for transcript, and cut targets short for any transfer.
+	command := []string{"compare", smallPages(t, "3"), "--loads=10", "--min-cells=10", "--trees=5", "--no-cache", "-a=kfp", "-d=chameleon stream-cells=0", "-d=front", "-o"}
 	if out, err := exec.Command(release.Build(t, release.Second, "wflab"), append(command, before)...).CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}

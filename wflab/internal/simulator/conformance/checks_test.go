@@ -128,12 +128,16 @@ func randomVisit(seed uint64, bursts int) trace.Trace {
 	return visit
 }
 
-func simulate(plan scheduler.Plan, c conditions, input trace.Trace) (trace.Trace, error) {
+func simulatorOf(plan scheduler.Plan, network simulator.Network, seed uint64) (*simulator.Simulator, error) {
 	spec, err := prepared(plan).Configure(nil)
 	if err != nil {
 		return nil, err
 	}
-	sim, err := simulator.New(spec, simulator.Network{Delay: c.delay}, c.seed)
+	return simulator.New(spec, network, seed)
+}
+
+func simulate(plan scheduler.Plan, c conditions, input trace.Trace) (trace.Trace, error) {
+	sim, err := simulatorOf(plan, simulator.Network{Delay: c.delay}, c.seed)
 	if err != nil {
 		return nil, err
 	}
@@ -177,24 +181,27 @@ func causal(_ *testing.T, plan scheduler.Plan, c conditions) error {
 	return nil
 }
 
-// likeSimulator plays one visit live and simulated. A trace is seen beside the
+// atSenders times each cell at the end that sends it. A trace is seen beside the
 // client, so its down cells are at the bridge one delay early.
+func atSenders(cells trace.Trace, delay time.Duration) trace.Trace {
+	cells = slices.Clone(cells)
+	for i := range cells {
+		if cells[i].Dir == trace.Up {
+			cells[i].Time += delay
+		}
+	}
+	slices.SortStableFunc(cells, func(a, b trace.Cell) int { return cmp.Or(cmp.Compare(a.Time, b.Time), cmp.Compare(b.Dir, a.Dir)) })
+	return cells
+}
+
+// likeSimulator plays one visit live and simulated.
 func likeSimulator(t *testing.T, plan scheduler.Plan, c conditions) error {
 	input := randomVisit(c.seed, 40)
 	want, err := simulate(plan, c, input)
 	if err != nil {
 		return err
 	}
-	atSender := func(cells trace.Trace) {
-		for i := range cells {
-			if cells[i].Dir == trace.Up {
-				cells[i].Time += c.delay
-			}
-		}
-	}
-	atSender(input)
-	atSender(want)
-	slices.SortStableFunc(input, func(a, b trace.Cell) int { return cmp.Or(cmp.Compare(a.Time, b.Time), cmp.Compare(b.Dir, a.Dir)) })
+	input, want = atSenders(input, c.delay), atSenders(want, c.delay)
 
 	var got [2]trace.Trace
 	err = live(t, seeded(plan, c.seed), nil, c, func(s *session) {

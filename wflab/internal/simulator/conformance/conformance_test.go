@@ -60,6 +60,7 @@ func conform(t *testing.T, s subject, index int) {
 	run("hostile peer", hostilePeer, all)
 	run("causal", causal, all)
 	run("like the simulator", likeSimulator, all)
+	run("decisions explain the wire", decisionsExplainTheWire, all)
 	for role, name := range []string{"client", "bridge"} {
 		run(name+" closes after a byte", closing(scheduler.Role(role), 1), all)
 		run(name+" closes after a burst", closing(scheduler.Role(role), 30_001), all)
@@ -87,11 +88,16 @@ type flawed struct {
 	forever    bool                 // pads from the first visit on
 	whileHeard bool                 // each write, even a keep-alive, extends the padding
 	trusting   bool                 // reads past the end of a short message
+	hides      bool                 // records only that a visit starts
+	tellsAll   bool                 // records every cell
 
 	slot, padUntil time.Duration
 }
 
 func (m *flawed) Start(now time.Duration) {
+	if m.hides {
+		m.link.Decide(now, 1, 1)
+	}
 	if m.forever {
 		m.slot, m.padUntil = now, scheduler.Never
 	} else if m.whileHeard {
@@ -126,6 +132,9 @@ func (m *flawed) Next() time.Duration {
 }
 
 func (m *flawed) Fire(now time.Duration) scheduler.Action {
+	if m.tellsAll {
+		m.link.Decide(now, 0, 0)
+	}
 	if m.link.Backlog() == 0 {
 		m.slot = now + 5*time.Second
 	}
@@ -150,6 +159,8 @@ func TestSuiteCatchesBrokenMachines(t *testing.T) {
 		{"trusts the peer", flawed{trusting: true}, hostilePeer, errPanic},
 		{"state outside the machine", flawed{hold: hiddenState}, causal, errDiffers},
 		{"differs when live", flawed{hold: hiddenState}, likeSimulator, errDiffers},
+		{"shows more than it decides", flawed{hides: true}, decisionsExplainTheWire, errDiffers},
+		{"never decides alike", flawed{tellsAll: true}, decisionsExplainTheWire, errTooFewCompared},
 	} {
 		plan := scheduler.Plan{Quiet: time.Second, Tail: time.Minute, NewMachine: func(link *scheduler.Link) scheduler.Machine {
 			m := c.machine
