@@ -3,75 +3,21 @@ package transcript
 import (
 	"math"
 	"slices"
-	"time"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
-	"github.com/chameleon-pt/chameleon/common/trace"
 )
 
-const countEvery = 200 * time.Millisecond
+// row is the features so far.
+type row []float32
 
-// Counted returns the decisions that would explain a trace: its first two cells,
-// and then its rates.
-func Counted(t trace.Trace) (decisions []scheduler.Decision) {
-	for len(t) > 0 && len(decisions) < 2 {
-		decisions, t = append(decisions, scheduler.Decision{At: t[0].Time}), t[1:]
+func (r *row) put(values ...float64) {
+	for _, v := range values {
+		*r = append(*r, float32(v))
 	}
-	for len(t) > 0 {
-		start, n := t[0].Time, 0
-		for n < len(t) && t[n].Time < start+countEvery {
-			n++
-		}
-		ups := t[:n].Count(trace.Up)
-		const perCell = float32(time.Second / countEvery)
-		decisions = append(decisions, scheduler.Decision{At: start, Down: float32(n-ups) * perCell, Up: float32(ups) * perCell})
-		if t = t[n:]; len(t) == 0 || t[0].Time > start+countEvery*5/4 {
-			decisions = append(decisions, scheduler.Decision{At: start + countEvery})
-		}
-	}
-	return decisions
-}
-
-// schedule is the decisions from the first that sets a rate, in seconds from it.
-type schedule struct {
-	times, rates []float64
-	sent         []float64 // down slots before each
-	ups          float64
-	pauses       [][2]float64 // when, and for how long
-}
-
-func newSchedule(decisions []scheduler.Decision) (s schedule) {
-	sent := 0.0
-	for i, d := range decisions {
-		at := (d.At - decisions[0].At).Seconds()
-		if i > 0 {
-			before, lasted := decisions[i-1], at-s.times[i-1]
-			sent, s.ups = sent+lasted*float64(before.Down), s.ups+lasted*float64(before.Up)
-			if before.Down+before.Up == 0 {
-				s.pauses = append(s.pauses, [2]float64{at - lasted, lasted})
-			}
-		}
-		s.times, s.rates, s.sent = append(s.times, at), append(s.rates, float64(d.Down)), append(s.sent, sent)
-	}
-	return s
-}
-
-// sentBy returns the down slots before a time.
-func (s schedule) sentBy(at float64) float64 {
-	next, _ := slices.BinarySearch(s.times, at)
-	if next == 0 {
-		return 0
-	}
-	return s.sent[next-1] + s.rates[next-1]*(at-s.times[next-1])
 }
 
 // Features describes a transcript in a row of fixed length.
-func Features(decisions []scheduler.Decision) (row []float32) {
-	put := func(values ...float64) {
-		for _, v := range values {
-			row = append(row, float32(v))
-		}
-	}
+func Features(decisions []scheduler.Decision) []float32 {
 	decisions = append(slices.Clip(decisions), scheduler.Decision{})
 	if last := len(decisions) - 1; last > 0 {
 		decisions[last].At = decisions[last-1].At
@@ -79,31 +25,74 @@ func Features(decisions []scheduler.Decision) (row []float32) {
 	first := max(0, slices.IndexFunc(decisions, func(d scheduler.Decision) bool { return d.Down+d.Up > 0 }))
 	opening := (decisions[first].At - decisions[0].At).Seconds()
 	s := newSchedule(decisions[first:])
-	end, total, peak := s.times[len(s.times)-1], s.sent[len(s.sent)-1], slices.Max(s.rates)
-	put(float64(first), opening, end, end/(opening+0.2), total, s.ups, total/(end+1), s.ups/(total+1))
-	put(peak, s.times[slices.Index(s.rates, peak)], float64(len(s.times)), float64(len(s.pauses)))
-	for _, pause := range append(s.pauses, make([][2]float64, 2)...)[:2] {
-		put(pause[0], pause[1], end-pause[0])
+	end, total, peak := s.times[len(s.times)-1], s.sent[len(s.sent)-1], slices.Max(s.down)
+
+	var r row
+	r.put(float64(first), opening, end, end/(opening+0.2), total, s.ups, total/(end+1), s.ups/(total+1))
+	r.put(peak, s.times[slices.Index(s.down, peak)], float64(len(s.times)), float64(s.pauses))
+	// The floors, in cells a second, run from any padding to a page's bulk. The
+	// last one fits any rates.
+	for _, floor := range []float64{0, 12, 90, 600, 0.7 * peak} {
+		stretches := s.stretchesAbove(s.down, floor)
+		r.putTotals(stretches)
+		r.putFirstAndLast(stretches)
 	}
-	// The slots above a rate come near to the real cells, if the rate follows them.
-	for _, floor := range []float64{150, 400, 800, 1500} {
-		var above, lasted float64
-		for i, rate := range s.rates[:len(s.rates)-1] {
-			if span := s.times[i+1] - s.times[i]; rate > floor {
-				above, lasted = above+span*(rate-floor), lasted+span
-			}
-		}
-		put(above, lasted)
+	// Up rates mostly follow the down rates, so they get less room.
+	for _, floor := range []float64{50, 200} {
+		r.putTotals(s.stretchesAbove(s.up, floor))
 	}
-	for i, from := 0, 0.0; i < 12; i++ {
+	// Connections close at fixed times after their last use. That restarts the
+	// padding, or lifts it from a trickle.
+	for _, floor := range []float64{0, 12} {
+		r.putLastGaps(s.stretchesAbove(s.down, floor))
+	}
+	r.putWindows(s, end)
+	return r
+}
+
+func (r *row) putTotals(stretches []stretch) {
+	var lasted, longest, excess, lastFall float64
+	for _, s := range stretches {
+		lasted, longest, excess, lastFall = lasted+s.length(), max(longest, s.length()), excess+s.excess, s.end
+	}
+	r.put(float64(len(stretches)), lasted, longest, excess, lastFall)
+}
+
+func (r *row) putFirstAndLast(stretches []stretch) {
+	for _, i := range []int{0, 1, 2, len(stretches) - 1} {
+		r.put(nth(stretches, i).start, nth(stretches, i).length())
+	}
+}
+
+// putLastGaps times the last stretches from each other, which a slow load does not shift.
+func (r *row) putLastGaps(stretches []stretch) {
+	last := len(stretches) - 1
+	for back := 1; back <= 3; back++ {
+		r.put(nth(stretches, last).start - nth(stretches, last-back).start)
+	}
+}
+
+// nth returns an empty stretch if there is none.
+func nth(stretches []stretch, i int) stretch {
+	if i < 0 || i >= len(stretches) {
+		return stretch{}
+	}
+	return stretches[i]
+}
+
+// putWindows counts the down slots in windows that widen from the start out to
+// five minutes, in equal parts of the visit, and before its end.
+func (r *row) putWindows(s schedule, end float64) {
+	const windows, parts = 19, 8
+	for i, from := 0, 0.0; i < windows; i++ {
 		to := 1.5 * math.Pow(1.35, float64(i))
-		put(s.sentBy(to) - s.sentBy(from))
+		r.put(s.sentBy(to) - s.sentBy(from))
 		from = to
 	}
-	const parts = 8
 	for i := range parts {
-		put(s.sentBy(end*float64(i+1)/parts) - s.sentBy(end*float64(i)/parts))
+		r.put(s.sentBy(end*float64(i+1)/parts) - s.sentBy(end*float64(i)/parts))
 	}
-	put(total-s.sentBy(end-1.5), total-s.sentBy(end-4))
-	return row
+	for _, last := range []float64{1.5, 4, 16, 64} {
+		r.put(s.sentBy(end) - s.sentBy(end-last))
+	}
 }

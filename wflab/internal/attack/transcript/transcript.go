@@ -24,7 +24,7 @@ type transcript struct{}
 func New() attack.Attack { return transcript{} }
 
 func (transcript) Name() string    { return Name }
-func (transcript) Version() string { return "1" }
+func (transcript) Version() string { return "2" }
 
 func (transcript) Run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
 	task.Train = task.Train.Expanded()
