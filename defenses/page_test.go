@@ -3,55 +3,65 @@ package defenses
 import (
 	"flag"
 	"fmt"
+	"maps"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/defenses/chameleon"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 )
 
-var update = flag.Bool("update", false, "rewrite the tables in docs/options.md")
+var update = flag.Bool("update", false, "rewrite the tables in docs/options.md and docs/steady.md")
 
-const (
-	optionsPage = "../docs/options.md"
-	tablesBegin = "<!-- Written by: go test ./defenses -run OptionsPage -update -->\n"
-)
+const tablesBegin = "<!-- Written by: go test ./defenses -run OptionsPage -update -->\n"
 
 func TestOptionsPageMatchesTheSchemas(t *testing.T) {
-	page, err := os.ReadFile(optionsPage)
+	var tables string
+	for _, d := range All() {
+		tables += fmt.Sprintf("\n## %s\n\n%s\n%s", d.Name, d.Summary, optionTable(t, d.Options, nil))
+	}
+	endsWith(t, "../docs/options.md", tables)
+	endsWith(t, "../docs/steady.md", optionTable(t, chameleon.Definition().Options, options.Args{"controller": "steady"}))
+}
+
+func endsWith(t *testing.T, path, tables string) {
+	page, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}
 	prose, _, found := strings.Cut(string(page), tablesBegin)
 	if !found {
-		t.Fatalf("%s lacks the line %s", optionsPage, tablesBegin)
+		t.Fatalf("%s lacks the line %s", path, tablesBegin)
 	}
-	want := prose + tablesBegin
-	for _, d := range All() {
-		want += fmt.Sprintf("\n## %s\n\n%s\n%s", d.Name, d.Summary, optionTable(t, d.Options))
-	}
+	want := prose + tablesBegin + tables
 	if *update {
-		if err := os.WriteFile(optionsPage, []byte(want), 0o644); err != nil {
+		if err := os.WriteFile(path, []byte(want), 0o644); err != nil {
 			t.Fatal(err)
 		}
 	} else if string(page) != want {
-		t.Fatalf("%s is out of date. %s", optionsPage, tablesBegin)
+		t.Errorf("%s is out of date. %s", path, tablesBegin)
 	}
 }
 
-func optionTable(t *testing.T, schema options.Schema) string {
-	if len(schema) == 0 {
-		return ""
-	}
+// optionTable lists the options that apply by default, or else those that given adds.
+func optionTable(t *testing.T, all options.Schema, given options.Args) string {
 	resolve := func(args options.Args) options.Values {
-		values, err := schema.Resolve(args)
+		maps.Copy(args, given)
+		values, err := all.Resolve(args)
 		if err != nil {
 			t.Fatal(err)
 		}
 		return values
 	}
-	defaults := resolve(nil)
+	defaults := resolve(options.Args{})
+	usual, _ := all.Resolve(nil)
+	schema := slices.DeleteFunc(all.Applying(defaults), func(o options.Option) bool {
+		_, listed := all.Applying(usual).Find(o.Name)
+		return listed && given != nil
+	})
 	var quiet, table string
 	for _, o := range schema {
 		// The top of the page explains this one for every defense.
@@ -65,7 +75,7 @@ func optionTable(t *testing.T, schema options.Schema) string {
 		table = "\n| Option | Default | Takes | Meaning |\n|---|---|---|---|\n" + table
 	}
 	table = quiet + table
-	preset, ok := schema.Find("preset")
+	preset, ok := all.Find("preset")
 	if !ok {
 		return table
 	}
@@ -73,11 +83,13 @@ func optionTable(t *testing.T, schema options.Schema) string {
 	for _, name := range preset.Choices[1:] {
 		changes := options.Args{}
 		for key, value := range resolve(options.Args{"preset": name}) {
-			if key != "preset" && value != defaults[key] {
+			if _, listed := schema.Find(key); listed && key != "preset" && value != defaults[key] {
 				changes[key] = value
 			}
 		}
-		table += fmt.Sprintf("| `%s` | `%s` |\n", name, changes)
+		if len(changes) > 0 {
+			table += fmt.Sprintf("| `%s` | `%s` |\n", name, changes)
+		}
 	}
 	return table
 }

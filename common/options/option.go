@@ -23,6 +23,15 @@ type Option struct {
 	canonical func(string) (string, bool)
 	// implies maps a value of this option to defaults for other options.
 	implies map[string]Args
+	// needs holds the defaults that giving this option at all sets.
+	needs Args
+}
+
+// Needing returns an option that, if it is given, makes value the default of
+// another. Two given options may not need different values of it.
+func (o Option) Needing(name, value string) Option {
+	o.needs = Args{name: value}
+	return o
 }
 
 // Int describes a whole number from low to high.

@@ -1,6 +1,7 @@
 package options
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -22,7 +23,8 @@ func (s Schema) Find(name string) (Option, bool) {
 }
 
 // Resolve checks args and fills in the rest: first from presets, of which a
-// later one in the schema wins, then from the defaults.
+// later one in the schema wins, then from what given options need, and then
+// from the defaults.
 func (s Schema) Resolve(args Args) (Values, error) {
 	given := Args{}
 	for _, key := range args.Keys() {
@@ -40,12 +42,48 @@ func (s Schema) Resolve(args Args) (Values, error) {
 	for _, o := range s {
 		values[o.Name] = o.Default
 	}
+	if err := s.meetNeeds(values, given); err != nil {
+		return nil, err
+	}
 	maps.Copy(values, given)
 	for _, o := range s {
 		maps.Copy(values, o.implies[values[o.Name]])
 	}
 	maps.Copy(values, given)
 	return values, nil
+}
+
+func (s Schema) meetNeeds(values Values, given Args) error {
+	for _, key := range given.Keys() {
+		o, _ := s.Find(key)
+		for name, value := range o.needs {
+			if _, settled := given[name]; settled {
+				continue
+			}
+			for _, otherKey := range given.Keys() {
+				other, _ := s.Find(otherKey)
+				if wanted := cmp.Or(other.needs[name], other.implies[given[otherKey]][name]); wanted != "" && wanted != value {
+					return fmt.Errorf("option %s is for %s=%s, and %s=%s for %[2]s=%[6]s; leave one out", key, name, value, otherKey, given[otherKey], wanted)
+				}
+			}
+			values[name] = value
+		}
+	}
+	return nil
+}
+
+// Applying returns the options that have a bearing under these values.
+func (s Schema) Applying(values Values) (applying Schema) {
+	for _, o := range s {
+		applies := true
+		for name, value := range o.needs {
+			applies = applies && values[name] == value
+		}
+		if applies {
+			applying = append(applying, o)
+		}
+	}
+	return applying
 }
 
 // Holds reports whether name=value is true of values: either as it stands, or

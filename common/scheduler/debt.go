@@ -23,15 +23,25 @@ const (
 
 // debt is the stream bytes that an end's padding has yet to be paid with.
 // Traffic pays it off, and buys nothing in advance.
-type debt struct{ forSpeed, forLife int }
+type debt struct {
+	forSpeed, forLife int
+	excusedUntil      time.Duration
+}
 
 func (d *debt) pay(bytes int) {
 	d.forSpeed, d.forLife = max(0, d.forSpeed-bytes), max(0, d.forLife-bytes)
 }
 
 // charge adds a padding cell, and reports whether it may leave.
-func (d *debt) charge() bool {
-	d.forSpeed = min(d.forSpeed+bytesPerCell, (freeCells+steps*stepCells)*bytesPerCell-1)
+// The slowest step's 32 cells a second count against no speed, since an end could
+// send them anyway. So a trickle never slows a link down.
+func (d *debt) charge(clock time.Duration) bool {
+	const slowest = firstSpacing << (steps - 1)
+	if clock >= d.excusedUntil {
+		d.excusedUntil = max(d.excusedUntil, clock-time.Second) + slowest
+	} else {
+		d.forSpeed = min(d.forSpeed+bytesPerCell, (freeCells+steps*stepCells)*bytesPerCell-1)
+	}
 	d.forLife++
 	return d.forLife <= maxUnpaid
 }

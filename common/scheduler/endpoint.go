@@ -45,6 +45,9 @@ type Plan struct {
 	// OldPeer says that the peer speaks only version 1 of the protocol. The
 	// driver sets it, on its own copy.
 	OldPeer bool
+	// PeerVersion is the newest version that the peer speaks, or 0 for our own.
+	// The driver sets it too.
+	PeerVersion int
 }
 
 // Endpoint is one end of a shaped link. It is not safe for concurrent use.
@@ -72,7 +75,7 @@ type Endpoint struct {
 
 // NewEndpoint returns an idle endpoint at time 0.
 func NewEndpoint(plan Plan, role Role, random *rand.Rand) *Endpoint {
-	e := &Endpoint{plan: plan, link: Link{Role: role, Rand: random, OldPeer: plan.OldPeer}, activity: activity{eachWay: plan.LoneEachWay}}
+	e := &Endpoint{plan: plan, link: Link{Role: role, Rand: random, OldPeer: plan.OldPeer, version: plan.PeerVersion}, activity: activity{eachWay: plan.LoneEachWay}}
 	e.machine = plan.NewMachine(&e.link)
 	e.reschedule()
 	return e
@@ -89,6 +92,9 @@ func (e *Endpoint) Next() time.Duration {
 // Watch has the machine's decisions reported. Their times are the driver's.
 func (e *Endpoint) Watch(decided func(Decision)) { e.link.watcher = decided }
 
+// WatchDraws has what the machine explains reported.
+func (e *Endpoint) WatchDraws(explained func(draw any)) { e.link.explained = explained }
+
 // Err returns the fault that halted the endpoint, if any.
 func (e *Endpoint) Err() error { return e.err }
 
@@ -101,7 +107,11 @@ func (e *Endpoint) Queue(now time.Duration, bytes int) {
 		e.traffic = true
 		e.noteTraffic()
 	}
-	e.machine.Queued(e.now)
+	e.link.vouched = false
+	if e.machine.Queued(e.now); e.link.vouched {
+		e.traffic = true
+		e.noteTraffic()
+	}
 	e.reschedule()
 }
 
@@ -249,7 +259,7 @@ func (e *Endpoint) take(action Action) (Cell, bool) {
 // mayPad charges a padding cell. In the tail, long pauses count as one second,
 // since a visit that the peer begins can reach us before its traffic does.
 func (e *Endpoint) mayPad() bool {
-	if !e.link.debt.charge() {
+	if !e.link.debt.charge(e.link.Clock(e.now)) {
 		e.err = ErrPaddingRatio
 	}
 	if !e.link.busy {

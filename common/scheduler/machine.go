@@ -135,6 +135,10 @@ type Link struct {
 	// OldPeer says that the peer knows only the messages of protocol version 1.
 	OldPeer bool
 
+	version   int
+	vouched   bool
+	explained func(any)
+
 	stalled time.Duration
 	debt    debt
 	watcher func(Decision)
@@ -180,6 +184,22 @@ func (l *Link) Decide(now time.Duration, down, up float64) {
 		l.watcher(Decision{l.Clock(now), float32(down), float32(up)})
 	}
 }
+
+// Explain tells a lab that is listening how a decision was drawn. The value is
+// the machine's, and valid only during the call.
+func (l *Link) Explain(draw any) {
+	if l.explained != nil {
+		l.explained(draw)
+	}
+}
+
+// Before reports whether the peer speaks only protocol versions before this one.
+func (l *Link) Before(version int) bool {
+	return l.OldPeer && version > 1 || l.version != 0 && l.version < version
+}
+
+// Vouch, during Queued, has what waits count as traffic, even if it is one cell.
+func (l *Link) Vouch() { l.vouched = true }
 
 // Post has the next slot carry a message of 1 to MaxMessage bytes to the peer's
 // machine. It replaces a message that still waits.

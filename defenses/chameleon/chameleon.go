@@ -1,7 +1,8 @@
 // Package chameleon is many-to-many traffic morphing (arXiv 2608.20160), made
 // causal. Both ends play targets, which are timed slots cut from other visits,
-// and fill each slot with real data if any waits, or else with a dummy.
-// docs/chameleon.md explains the design.
+// and fill each slot with real data if any waits, or else with a dummy. One of
+// two controllers on the bridge, steps or steady, chooses the rates.
+// docs/chameleon.md and docs/steady.md explain them.
 package chameleon
 
 import (
@@ -25,19 +26,36 @@ var builtinPool string
 func Definition() defense.Definition {
 	return defense.Definition{
 		Name:    "chameleon",
-		Summary: "Morphs each visit into targets drawn at random from a pool of other visits.",
+		Summary: "Steps between a few rates at random times, which the traffic only makes more or less likely.",
 		Options: schema(),
-		File:    &defense.File{Option: "pool", Builtin: func() []byte { return []byte(builtinPool) }},
-		Prepare: func(v options.Values, file []byte) (scheduler.Plan, error) {
-			s, err := newSettings(v, file)
-			if err != nil {
-				return scheduler.Plan{}, err
-			}
-			return scheduler.Plan{
-				Quiet: v.Seconds("quiet"), Tail: s.longestTail(), NewMachine: s.newMachine, LoneEachWay: s.opening > 0, Linger: true,
-			}, nil
-		},
+		File:    &defense.File{Option: "pool", Builtin: func() []byte { return []byte(builtinPool) }, ForClients: pool.WithoutSteps},
+		Prepare: prepare,
 	}
+}
+
+func prepare(v options.Values, file []byte) (scheduler.Plan, error) {
+	s, err := newSettings(v, file)
+	if err != nil {
+		return scheduler.Plan{}, err
+	}
+	plan := scheduler.Plan{Quiet: v.Seconds("quiet"), Tail: s.longestTail(), NewMachine: s.newMachine, LoneEachWay: s.opening > 0, Linger: true}
+	if v.Text(controllerOption) == controllerSteady {
+		return plan, nil
+	}
+	own, err := newStepSettings(v, file, s.all)
+	if err != nil {
+		return scheduler.Plan{}, err
+	}
+	// The client holds all that follows a lone cell until the bridge has answered.
+	s.opening, s.batchesUp, s.smooth, s.mutator, s.clearPrefix = scheduler.RunGap, true, 1, nil, false
+	plan.Tail, plan.LoneEachWay = own.longestTail(), true
+	plan.NewMachine = func(link *scheduler.Link) scheduler.Machine {
+		if link.Role == scheduler.Client {
+			return s.newMachine(link)
+		}
+		return &stepper{rule: rule{stepSettings: own, link: link}}
+	}
+	return plan, nil
 }
 
 // settings is what all connections with the same options share.
@@ -46,6 +64,7 @@ type settings struct {
 	selectFirstTarget  selector
 	clearPrefix        bool
 	playWhole          bool
+	batchesUp          bool
 	mutator            mutator
 	stop               stopGrid
 	rungs              ladderSettings
@@ -128,7 +147,7 @@ func (s *settings) longestTail() time.Duration {
 }
 
 func (s *settings) newMachine(link *scheduler.Link) scheduler.Machine {
-	p := player{link: link, mutate: s.mutator, evenness: s.smooth, together: s.tick}
+	p := player{link: link, mutate: s.mutator, evenness: s.smooth, together: s.tick, batched: s.batchesUp}
 	if link.Role == scheduler.Client {
 		return &client{settings: s, player: p, upload: stream{streamSettings: &s.uploads}}
 	}

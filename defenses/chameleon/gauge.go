@@ -27,6 +27,7 @@ const (
 	// overdueAfter is how much longer than the fastest a probe may take.
 	overdueAfter = 300 * time.Millisecond
 
+	outageWait   = time.Second
 	drainedAfter = 15 * time.Second
 
 	drainShare = 0.4 // of the capacity, while a queue is worked off
@@ -73,7 +74,11 @@ func (g *gauge) sample(clock time.Duration, p probe) {
 	wait, interval := took.since(g.fastest), p.arrived.since(g.arrived).Seconds()
 	carried := max(leastRate, float64(p.cells-g.cells)/interval)
 	switch {
-	case !g.timed || interval <= 0 || p.launched < g.drainUntil:
+	case !g.timed || interval <= 0:
+	case g.capacity > 0 && carried > 2*g.capacity && g.wait > outageWait:
+		// The last probe met an outage, and no queue of ours.
+		g.capacity, g.growth = carried, 1
+	case p.launched < g.drainUntil:
 	case wait > fullWait+g.jitter && (wait-g.wait-g.jitter/2).Seconds() > fullSlope*interval:
 		if g.growth = unsureGrowth; math.Abs(carried/g.found-1) < 0.15 {
 			g.growth = sureGrowth

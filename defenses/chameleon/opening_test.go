@@ -12,13 +12,26 @@ const ms = time.Millisecond
 
 func TestCrossingKeepAlivesStartNoVisit(t *testing.T) {
 	for _, preset := range []string{"light", "balanced", "strong"} {
-		both := plans(t, "preset="+preset)
+		both := plans(t, "controller=steady preset="+preset)
 		for _, gap := range []time.Duration{0, 10 * ms, 40 * ms, 300 * ms, 900 * ms} {
 			for _, first := range []trace.Direction{trace.Up, trace.Down} {
 				input := trace.Trace{{Dir: first}, {Time: gap, Dir: first.Opposite()}}
 				if sent := runVisit(t, both, input, 25*ms, 1).sent; len(sent) != 2 {
 					t.Errorf("%s: %v drew %d cells", preset, input, len(sent))
 				}
+			}
+		}
+	}
+}
+
+// Tor restarts its timer at any cell, so a keep-alive never answers one.
+func TestStepsTakeOnlyAnAnswerToALoneCellForTraffic(t *testing.T) {
+	both := plans(t, "linger=1")
+	for gap, answers := range map[time.Duration]bool{0: false, 20 * ms: false, 40 * ms: true, 900 * ms: true, 1500 * ms: false} {
+		for _, first := range []trace.Direction{trace.Up, trace.Down} {
+			input := trace.Trace{{Dir: first}, {Time: gap, Dir: first.Opposite()}}
+			if sent := runVisit(t, both, input, 25*ms, 1).sent; (len(sent) > 2) != (answers && first == trace.Up) {
+				t.Errorf("%v drew %d cells", input, len(sent))
 			}
 		}
 	}

@@ -16,6 +16,8 @@ type player struct {
 	mutate   mutator // or nil
 	evenness float64
 	together time.Duration // the option tick
+	// batched has a target with several down slots gather ours into so many batches.
+	batched bool
 
 	play
 	source  *target // in the pool; the play's own is made from it if it is resized
@@ -39,7 +41,9 @@ func (p *player) begin(now time.Duration, next play) {
 		}
 		p.target, p.pace = p.resized.make(next.target, s, p.evenness), resizedTick
 		// An end that is held to a rate spaces every cell, and would pause at each batch.
-		if math.IsInf(p.link.MostRate(), 1) {
+		if p.batched && next.size.down > 1 {
+			p.resized.gather(s.length / time.Duration(next.size.down))
+		} else if math.IsInf(p.link.MostRate(), 1) {
 			p.resized.gather(p.together)
 		}
 	}

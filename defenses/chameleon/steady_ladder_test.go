@@ -11,7 +11,7 @@ import (
 // Without flow control, a sender keeps the queue full. Transfers under tor's are
 // tested in the simulator, which has Vegas.
 func TestATransferThatFillsTheQueueClimbs(t *testing.T) {
-	for _, options := range []string{"", "smooth=0", "stream-cells=0 stream-full=0 stream-after=2"} {
+	for _, options := range []string{"preset=steady", "smooth=0", "stream-cells=0 stream-full=0 stream-after=2"} {
 		for _, dir := range []trace.Direction{trace.Down, trace.Up} {
 			const cells = 100_000 // 54 MB
 			sent := runVisit(t, plans(t, options), burst(dir, 0, cells), 25*time.Millisecond, 1).sent

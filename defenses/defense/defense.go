@@ -50,6 +50,8 @@ type File struct {
 	Builtin func() []byte
 	// Read, if set, replaces plain reading, to import other formats.
 	Read func(path string) ([]byte, error)
+	// ForClients, if set, returns the part of a sound file that clients get.
+	ForClients func(file []byte) []byte
 }
 
 // Quiet returns the option that sets a defense's quiet window.

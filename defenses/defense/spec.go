@@ -37,6 +37,14 @@ func (d Definition) Configure(args options.Args) (Spec, error) {
 	return spec, nil
 }
 
+// ClientData returns the file as a client gets it. A bridge line has its hash.
+func (s Spec) ClientData() []byte {
+	if s.File != nil && s.File.ForClients != nil {
+		return s.File.ForClients(s.Data)
+	}
+	return s.Data
+}
+
 // SiteAware reports whether only the simulator can run the spec.
 func (s Spec) SiteAware() bool { return s.NeedsSite != nil && s.NeedsSite(s.Values) }
 

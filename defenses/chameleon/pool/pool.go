@@ -5,7 +5,10 @@
 //
 //	number of traces | for each: number of cells | for each: gap<<1 + (1 if up)
 //
-// A gap is the time since the cell before, in ticks.
+// A gap is the time since the cell before, in ticks. Version 2 adds tables of
+// steps, as text. Only a bridge needs those, and gives clients the inner file:
+//
+//	length of the text | the text | a whole file of version 1
 package pool
 
 import (
@@ -20,7 +23,8 @@ import (
 
 // The format's constants and limits.
 const (
-	Version = 1
+	// Version is what Encode writes, and StepsVersion what WithSteps does.
+	Version, StepsVersion = 1, 2
 	// Tick is the resolution of times.
 	Tick = 100 * time.Microsecond
 	// MaxGap is the longest gap kept; longer ones are cut to it.
@@ -65,7 +69,11 @@ func Encode(traces []trace.Trace) ([]byte, error) {
 
 // Decode checks a file and returns its traces, each starting at time 0.
 func Decode(file []byte) ([]trace.Trace, error) {
-	body, _, err := container.Open(file, kind, Version)
+	inner, _, err := split(file)
+	if err != nil {
+		return nil, err
+	}
+	body, _, err := container.Open(inner, kind, Version)
 	if err != nil {
 		return nil, err
 	}

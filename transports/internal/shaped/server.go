@@ -35,13 +35,13 @@ func (t Transport) NewServer(host base.Host, args options.Args) (base.Server, er
 		return nil, err
 	}
 	s := &server{
-		host: host, handshakes: handshake.NewServer(id, host.Replays), plan: plan, file: spec.Data,
+		host: host, handshakes: handshake.NewServer(id, host.Replays), plan: plan, file: spec.ClientData(),
 		offer:      offer{Version: protocolVersion, Defense: t.Name(), Options: spec.Values.Args()},
 		bridgeArgs: options.Args{"cert": id.Cert().String()},
 	}
 	if spec.File != nil {
 		delete(s.offer.Options, spec.File.Option) // a path on this machine
-		s.offer.FileHash, s.offer.FileSize = defense.Hash(spec.Data), len(spec.Data)
+		s.offer.FileHash, s.offer.FileSize = defense.Hash(s.file), len(s.file)
 		s.bridgeArgs[spec.File.Option] = s.offer.FileHash
 	}
 	return s, nil
@@ -73,7 +73,7 @@ func (s *server) Accept(ctx context.Context, raw net.Conn) (base.Conn, error) {
 		return nil, err
 	}
 	plan := s.plan
-	plan.OldPeer = h.Version == oldestVersion
+	plan.OldPeer, plan.PeerVersion = h.Version == oldestVersion, h.Version
 	return ch.start(plan, scheduler.Bridge, nil)
 }
 
@@ -81,9 +81,10 @@ func (s *server) Accept(ctx context.Context, raw net.Conn) (base.Conn, error) {
 // The offer spells out all that the preset implies.
 func (s *server) offerFor(version int) offer {
 	o := s.offer
+	o.Version = min(max(version, oldestVersion), protocolVersion)
 	if version <= oldestVersion {
-		o.Version, o.Options = oldestVersion, maps.Clone(o.Options)
-		if o.Options[presetOption] == defense.Modern {
+		o.Options = maps.Clone(o.Options)
+		if preset := o.Options[presetOption]; preset == defense.Modern || preset == "steady" {
 			delete(o.Options, presetOption)
 		}
 	}

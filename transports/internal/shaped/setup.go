@@ -23,7 +23,8 @@ import (
 // Each message fills set-up frames, and ends with one that is not full.
 const (
 	// Version 2 adds messages to Chameleon, and presets that 1 would refuse.
-	oldestVersion, protocolVersion = 1, 2
+	// A client of version 3 holds a visit's opening, and pads through a long trickle.
+	oldestVersion, protocolVersion = 1, 3
 
 	maxSetupMessage = 8 << 10
 

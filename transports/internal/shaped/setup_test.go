@@ -116,7 +116,7 @@ func TestBadOfferIsRefused(t *testing.T) {
 	r := newRig(t, ticking(time.Millisecond, nil), nil)
 	r.line["level"] = "1"
 	for want, change := range map[string]func(*offer){
-		"protocol version 3":          func(o *offer) { o.Version = 3 },
+		"protocol version 4":          func(o *offer) { o.Version = 4 },
 		`runs "a\nb"`:                 func(o *offer) { o.Defense = "a\nb" },
 		"the limit is 16 MiB":         func(o *offer) { o.FileSize = defense.MaxFileSize + 1 },
 		"without its hash":            func(o *offer) { o.FileHash = "../" + o.FileHash[3:] },

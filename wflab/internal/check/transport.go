@@ -138,7 +138,7 @@ func (r *Report) explain(at place, name string, args options.Args, from end) {
 		r.sections = append(r.sections, s)
 		return
 	}
-	for _, o := range d.Options {
+	for _, o := range d.Options.Applying(values) {
 		origin := "default"
 		if from == liveBridge {
 			origin = "the bridge's"

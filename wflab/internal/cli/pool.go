@@ -14,9 +14,10 @@ import (
 func newPoolCommand() *cobra.Command {
 	cmd := newGroupCommand("pool", "Build and describe Chameleon's pools")
 	build := newStepCommand("build", "pool", fit.Pool())
-	build.Long = `Select traces into a pool with HiLoD. An unlabelled trace counts as a site of its own.
+	build.Long = `Fit the chances of Chameleon's steps to pages or traces, and select traces for
+the steady controller with HiLoD. An unlabelled trace counts as a site of its own.
 
-Every client of the bridge gets the pool, so build it from traces that may be public.`
+Every client of the bridge gets the selected traces, so use data that may be public.`
 	cmd.AddCommand(build, newPoolShowCommand())
 	return cmd
 }
@@ -27,20 +28,25 @@ func newPoolShowCommand() *cobra.Command {
 		Short: "Describe a pool, or the built-in one",
 		Args:  cobra.MaximumNArgs(1),
 	}
-	optionText := cmd.Flags().String("options", "", `Chameleon's options to cut targets with, such as "preset=light"`)
+	optionText := cmd.Flags().String("options", "", `Chameleon's options, such as "preset=light"`)
+	onlySteps := cmd.Flags().Bool("steps", false, "print the table of steps that these options use")
 	cmd.RunE = func(cmd *cobra.Command, files []string) error {
 		args, err := options.ParseArgs(*optionText)
 		if err != nil {
 			return fmt.Errorf("--options: %w", err)
 		}
+		describe := fit.DescribePool
+		if *onlySteps {
+			describe = fit.WriteSteps
+		}
 		if len(files) == 0 {
-			return fit.DescribePool(cmd.OutOrStdout(), chameleon.Definition().File.Builtin(), args)
+			return describe(cmd.OutOrStdout(), chameleon.Definition().File.Builtin(), args)
 		}
 		file, err := defense.ReadFile(files[0])
 		if err != nil {
 			return err
 		}
-		if err := fit.DescribePool(cmd.OutOrStdout(), file, args); err != nil {
+		if err := describe(cmd.OutOrStdout(), file, args); err != nil {
 			return fmt.Errorf("%s: %w", files[0], err)
 		}
 		return nil

@@ -28,7 +28,7 @@ func newTuneCommand() *cobra.Command {
 
 It searches on every other site with a quick attack, and scores its pick on the
 rest with full ones. Run it again to search on from where it stopped.`,
-		Example: `  wflab tune pages -d chameleon --time 25 --accuracy 12 -o tuned
+		Example: `  wflab tune pages -d chameleon --time 25 --bandwidth 200 --bound -o tuned
   wflab tune pages -d "regulator preset=modern" --time 20 --bandwidth 80 --vary r,d,n`,
 		Args: optionalDataset,
 	}
@@ -40,6 +40,7 @@ rest with full ones. Run it again to search on from where it stopped.`,
 	for _, name := range []string{"time", "bandwidth", "accuracy"} {
 		limits[name] = flags.Float64(name, 0, "the most "+name+" to allow, in `percent`")
 	}
+	onBound := flags.Bool("bound", false, "lower Chameleon's bound in bits in place of the accuracy, which is far less noisy")
 	flags.StringSliceVar(&search.Vary, "vary", nil, "the `options` to search (default: those that take a number and bear on pages)")
 	flags.Float64Var(&search.Spread, "spread", 0.4, "size of the first steps, as the logarithm of a factor")
 	flags.DurationVar(&search.Within, "within", 7*time.Minute, "search for at most this long; with --slurm, no limit unless given")
@@ -59,7 +60,7 @@ rest with full ones. Run it again to search on from where it stopped.`,
 			}
 			return *limits[name] / 100
 		}
-		search.Goal = tune.Goal{Time: share("time"), Bandwidth: share("bandwidth"), Accuracy: share("accuracy")}
+		search.Goal = tune.Goal{Time: share("time"), Bandwidth: share("bandwidth"), Accuracy: share("accuracy"), OnBound: *onBound}
 		plan.Network = network()
 		search.Network, search.Seed, search.Log = plan.Network, plan.Seed, cmd.ErrOrStderr()
 		if search.Start, err = defenses.Parse(*specText); err != nil {

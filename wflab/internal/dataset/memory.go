@@ -48,9 +48,10 @@ func FromPages(pages page.Set) *Set { return &Set{Timed: true, Pages: &pages} }
 
 // OfLoads makes a set of the traces that run gives for loads of s's pages.
 func (s *Set) OfLoads(loads []page.Load, run func(page.Load) (trace.Trace, error)) *Set {
-	traces := &Set{Timed: true, path: s.path, Recordings: RecordingsOf(loads)}
+	traces := &Set{Timed: true, path: s.path, Recordings: RecordingsOf(loads), Loads: map[string]page.Load{}}
 	split := slices.ContainsFunc(s.Pages.Unmonitored, func(p page.Page) bool { return p.Tested })
 	for _, load := range loads {
+		traces.Loads[load.Name] = load
 		site, side := Unmonitored, Either
 		if load.Site != "" {
 			if load.Visit == 0 {
@@ -96,7 +97,7 @@ func (s *Set) Keep(wanted func(site int) bool) (*Set, int) {
 
 // keepEntries returns the wanted entries as a set, with the sites that remain.
 func (s *Set) keepEntries(wanted func(i int) bool) *Set {
-	kept := &Set{Timed: s.Timed, path: s.path, mayHaveCopies: s.mayHaveCopies, Recordings: s.Recordings}
+	kept := &Set{Timed: s.Timed, path: s.path, mayHaveCopies: s.mayHaveCopies, Recordings: s.Recordings, Loads: s.Loads}
 	lastSite := Unmonitored
 	for i, e := range s.Entries {
 		if !wanted(i) {

@@ -39,6 +39,8 @@ type Set struct {
 	Pages *page.Set
 	// Recordings has, by name, those of the entries that are loads of pages.
 	Recordings map[string]Recording
+	// Loads has them too, by name, if the entries were made from pages just now.
+	Loads map[string]page.Load
 
 	path    string
 	loaders []loader // one for each entry

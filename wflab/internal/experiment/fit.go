@@ -1,9 +1,11 @@
 package experiment
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"strings"
 
@@ -60,7 +62,12 @@ func (l *Lab) takeFitting(d defense.Definition, args options.Args) (*fitting, er
 		return nil, fmt.Errorf("fit options make the %s, so it cannot be a file too", d.File.Option)
 	}
 	args[d.File.Option] = fitValue
-	f.unmonitored = d.File.Option == poolOption
+	if f.unmonitored = d.File.Option == poolOption; f.unmonitored {
+		// A pool's steps are fitted for the options that they will run with.
+		own := maps.Clone(args)
+		delete(own, poolOption)
+		f.args["options"] = cmp.Or(own.String(), "preset=balanced")
+	}
 	if from, given := f.args["from"]; given {
 		if from != "unmonitored" && from != "training" {
 			return nil, fmt.Errorf("fit.from=%s: want unmonitored or training", from)

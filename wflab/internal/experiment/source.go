@@ -9,6 +9,7 @@ import (
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/internal/steps"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
@@ -93,10 +94,11 @@ func (r *run) simulate(ctx context.Context, store *traceStore, s setting) (_ *su
 		total simulator.Stats
 	)
 	costs, decisions := make(results.Visits, len(visits)), make([][]scheduler.Decision, len(visits))
+	tallies := make([]steps.Tally, len(visits))
 	all, err := store.Map(ctx, originals(visits), func(i int, t trace.Trace) (trace.Trace, error) {
 		defended, stats, err := defend(visits[i], "", t)
 		costs[i] = results.VisitOf(&stats)
-		decisions[i] = stats.Transcript
+		decisions[i], tallies[i] = stats.Transcript, steps.TallyOf(stats.Draws)
 		mu.Lock()
 		defer mu.Unlock()
 		total.Add(&stats)
@@ -107,6 +109,7 @@ func (r *run) simulate(ctx context.Context, store *traceStore, s setting) (_ *su
 	}
 	all.SetDecisions(decisions)
 	row.Cost = costs.Cost()
+	row.Cost.Bound = results.BoundOf(tallies)
 	row.Cost.Delay = &results.Delay{Mean: total.Delay.Mean().Seconds(), P95: total.Delay.Quantile(0.95).Seconds()}
 	if r.data.Loads != nil {
 		row.Cost.Page = costs.PageCost()

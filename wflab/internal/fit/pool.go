@@ -27,6 +27,9 @@ type poolSettings struct {
 	// Random replaces HiLoD's scores with random ones from Seed.
 	Random bool
 	Seed   uint64
+	// Rounds of fitting go to the steps of each preset, or of Options alone.
+	Rounds  int
+	Options string
 }
 
 // poolOptions has the paper's settings, on traces long enough to be page loads.
@@ -38,7 +41,9 @@ func poolOptions(flags *pflag.FlagSet) Func {
 	flags.IntVar(&s.MinCells, "min-cells", s.MinCells, "leave out traces with fewer cells, such as failed loads")
 	flags.BoolVar(&s.UnmonitoredOnly, "unmonitored", false, "use only the unlabelled traces")
 	flags.BoolVar(&s.Random, "random", false, "pick at random instead of by HiLoD, for comparison")
-	flags.Uint64Var(&s.Seed, "seed", 1, "seed for --random")
+	flags.Uint64Var(&s.Seed, "seed", 1, "seed for --random, and for fitting the steps")
+	flags.IntVar(&s.Rounds, "rounds", 20, "rounds of fitting for the chances of the steps; 0 keeps the built-in ones")
+	flags.StringVar(&s.Options, "options", "", `fit the steps for these options alone, such as "preset=strong low=500" (default: for each preset)`)
 	return func(ctx context.Context, set *dataset.Set, out, log io.Writer) ([]byte, error) {
 		return buildPool(ctx, set, s, out, log)
 	}
@@ -50,6 +55,8 @@ func (s poolSettings) check() error {
 		return errors.New("--ratio must be above 0 and at most 1")
 	case s.Neighbors < 1 || s.Neighbors > 1000:
 		return errors.New("--neighbors must lie between 1 and 1000")
+	case s.Rounds < 0 || s.Rounds > 10_000:
+		return errors.New("--rounds must lie between 0 and 10000")
 	case s.MinCells < 2:
 		return errors.New("--min-cells must be at least 2")
 	}
@@ -60,6 +67,10 @@ func (s poolSettings) check() error {
 // selected ones a second time.
 func buildPool(ctx context.Context, set *dataset.Set, s poolSettings, out, log io.Writer) ([]byte, error) {
 	if err := cmp.Or(set.NeedTimes(), s.check()); err != nil {
+		return nil, err
+	}
+	specs, err := s.stepSpecs()
+	if err != nil {
 		return nil, err
 	}
 	entries, features, err := eligible(ctx, set, s, log)
@@ -91,7 +102,13 @@ func buildPool(ctx context.Context, set *dataset.Set, s poolSettings, out, log i
 	if len(kept) < len(selected) {
 		fmt.Fprintf(out, "%d more were selected, but a pool holds at most %d cells.\n", len(selected)-len(kept), pool.MaxCells)
 	}
-	return file, DescribePool(out, file, nil) // which fails for a pool that a bridge would refuse
+	if err := DescribePool(io.Discard, file, nil); err != nil { // a bridge would refuse it
+		return nil, err
+	}
+	if file, err = s.addSteps(ctx, file, specs, sourceOf(set, entries), len(entries), log); err != nil {
+		return nil, err
+	}
+	return file, DescribePool(out, file, nil)
 }
 
 // eligible returns the entries that may be selected, and their features.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/options"
@@ -11,6 +12,7 @@ import (
 	"github.com/chameleon-pt/chameleon/defenses/chameleon"
 	"github.com/chameleon-pt/chameleon/defenses/chameleon/pool"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/internal/steps"
 )
 
 // DescribePool says what a pool holds, and what a bridge with args cuts from it.
@@ -38,15 +40,51 @@ func DescribePool(w io.Writer, file []byte, args options.Args) error {
 	}
 	slices.Sort(lengths)
 	slices.Sort(durations)
-	fmt.Fprintf(w, "format    version %d, %d bytes\n", pool.Version, len(file))
-	fmt.Fprintf(w, "hash      %s\n", defense.Hash(file))
+	own, tables, err := ownSteps(file)
+	if err != nil {
+		return err
+	}
+	version, presets := pool.Version, []string{"built-in"}
+	if own != "" {
+		version, presets = pool.StepsVersion, nil
+	}
+	for _, t := range tables {
+		presets = append(presets, fmt.Sprintf("%d patterns for %+.40q", len(t.Patterns), t.Preset))
+	}
+	fmt.Fprintf(w, "format    version %d, %d bytes\n", version, len(file))
+	fmt.Fprintf(w, "hash      %s\n", defense.Hash(pool.WithoutSteps(file)))
+	fmt.Fprintf(w, "steps     %s\n", strings.Join(presets, ", "))
 	fmt.Fprintf(w, "traces    %d, with a median of %d cells and %.1f s\n", len(traces), lengths[len(traces)/2], durations[len(traces)/2].Seconds())
 	fmt.Fprintf(w, "cells     %d, %.0f%% of them up\n", cells, 100*float64(up)/float64(cells))
 	fmt.Fprintf(w, "targets   %d with preset=%s\n", targets, values.Text("preset"))
 	for i, tier := range tiers {
-		if tier.Rate > 0 {
+		if tier.Rate > 0 && values.Text("controller") == "steady" {
 			fmt.Fprintf(w, "tier %-4d %.0f cells/s down: %d targets, %d at their own pace\n", i+1, tier.Rate, tier.Targets, tier.Natural)
 		}
 	}
 	return nil
+}
+
+func ownSteps(file []byte) (text string, tables []*steps.Table, err error) {
+	if text, err = pool.Steps(file); err == nil && text != "" {
+		tables, err = steps.Parse(text)
+	}
+	return text, tables, err
+}
+
+// WriteSteps prints the table that a bridge with args would walk.
+func WriteSteps(w io.Writer, file []byte, args options.Args) error {
+	values, err := chameleon.Definition().Options.Resolve(args)
+	if err != nil {
+		return err
+	}
+	own, err := pool.Steps(file)
+	if err != nil {
+		return err
+	}
+	table, err := steps.For(values.Text("preset"), own)
+	if err == nil {
+		_, err = io.WriteString(w, steps.Format(table))
+	}
+	return err
 }

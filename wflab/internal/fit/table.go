@@ -34,7 +34,7 @@ type Step struct {
 
 // Pool is the step that makes Chameleon's pool.
 func Pool() Step {
-	return Step{Defense: "chameleon", Options: poolOptions, About: "Select traces into a pool with HiLoD"}
+	return Step{Defense: "chameleon", Options: poolOptions, About: "Fit the chances of the steps, and select traces with HiLoD"}
 }
 
 // Models are the steps that make a file for the option model.

@@ -141,6 +141,7 @@ func csvLine(r results.Results, run results.Run, row results.Row, s results.Scor
 	}
 	addVisitCosts(&l, row.Cost)
 	addTest(&l, run, s)
+	optional(&l, row.Cost.Bound, func(e scoring.Estimate) { l.estimate("bound_bits", e) })
 	return l
 }
 

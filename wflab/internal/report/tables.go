@@ -16,7 +16,7 @@ func tables(run results.Run) []table {
 
 func allTables(run results.Run) []table {
 	return []table{
-		summary(run), pageDetails(run), browsing(run), everyday(run), accuracies(run), repeats(run), browsingScores(run), openWorld(run), baseRates(run),
+		summary(run), pageDetails(run), browsing(run), everyday(run), accuracies(run), repeats(run), bounds(run), browsingScores(run), openWorld(run), baseRates(run),
 		recoveries(run), bayesErrors(run), familyLeakage(run), totalLeakage(run),
 	}
 }

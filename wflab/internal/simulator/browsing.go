@@ -56,6 +56,15 @@ type sitting struct {
 	loadTimes   []float64
 	over        bool
 	length, lag time.Duration
+	// endless says that it stands for a use that goes on, so that no padding follows it.
+	endless bool
+}
+
+func (t *sitting) counted() trace.Trace {
+	if after := slices.IndexFunc(t.conn.output, func(c trace.Cell) bool { return c.Time > t.length }); t.endless && after >= 0 {
+		return t.conn.output[:after]
+	}
+	return t.conn.output
 }
 
 // Browse goes through the loads in a seeded order, each on a circuit of its
@@ -97,7 +106,7 @@ func (s *Simulator) habit(ctx context.Context, name string, count int, begin fun
 		if err != nil {
 			return err
 		}
-		cells[n], hours[n], lags[n], loadTimes[n] = float64(len(t.conn.output)), t.length.Hours(), t.lag.Hours(), t.loadTimes
+		cells[n], hours[n], lags[n], loadTimes[n] = float64(len(t.counted())), t.length.Hours(), t.lag.Hours(), t.loadTimes
 		return nil
 	})
 	if err != nil {

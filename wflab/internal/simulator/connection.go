@@ -9,6 +9,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/internal/steps"
 )
 
 // maxOutput bounds one defended trace, and so the memory that a run takes.
@@ -48,6 +49,11 @@ func (s *Simulator) newConnection(name, site string, expectedCells int) *connect
 		conn.ends[role] = end{Endpoint: scheduler.NewEndpoint(plan, role, Rand(s.seed, name, role)), wire: newWire(s.network)}
 		conn.ends[role].Watch(func(d scheduler.Decision) { conn.stats.Transcript = append(conn.stats.Transcript, d) })
 	}
+	conn.ends[scheduler.Bridge].WatchDraws(func(draw any) {
+		if d, ok := draw.(*steps.Draw); ok {
+			conn.stats.Draws = append(conn.stats.Draws, *d)
+		}
+	})
 	return conn
 }
 

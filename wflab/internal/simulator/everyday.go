@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -62,6 +63,16 @@ func uses() []use {
 	}
 }
 
+// page returns the exchanges, and when the one after them would begin.
+func (u use) page(random *rand.Rand) (p page.Page, planned time.Duration) {
+	p.Hosts = []page.Host{{TLS: true}}
+	for range u.exchanges {
+		p.Requests = append(p.Requests, page.Request{After: page.Start, Gap: planned, Up: u.up, Down: u.down})
+		planned += u.every + time.Duration(random.Float64()*float64(u.spread))
+	}
+	return p, planned
+}
+
 // use spends the sitting on u, on the circuit of a load. It lasts until the
 // last answer, if that is late.
 func (t *sitting) use(u use, load page.Load) {
@@ -69,11 +80,8 @@ func (t *sitting) use(u use, load page.Load) {
 		t.after(u.every, t.end)
 		return
 	}
-	p, planned := page.Page{Hosts: []page.Host{{TLS: true}}}, time.Duration(0)
-	for range u.exchanges {
-		p.Requests = append(p.Requests, page.Request{After: page.Start, Gap: planned, Up: u.up, Down: u.down})
-		planned += u.every + time.Duration(t.random.Float64()*float64(u.spread))
-	}
+	p, planned := u.page(t.random)
+	t.endless = load.Whole() // cut pages give the results of earlier releases
 	_, path := load.Draw()
 	t.open(p, path, func() {
 		t.lag = max(0, t.conn.now-planned)

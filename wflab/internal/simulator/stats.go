@@ -6,6 +6,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/internal/steps"
 )
 
 // Stats are sums over visits. They are whole numbers, so the order in which
@@ -21,6 +22,8 @@ type Stats struct {
 	Delay    Delays
 	// Transcript is what the ends recorded of one visit's decisions. Add leaves it out.
 	Transcript []scheduler.Decision
+	// Draws are how they came about, if the defense draws them. Add leaves them out too.
+	Draws []steps.Draw
 }
 
 // Amount is what visits took. Most is 0 if it is not known.

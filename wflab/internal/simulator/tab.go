@@ -41,6 +41,7 @@ type tab struct {
 	left       int       // requests
 	closing    int       // sockets that have yet to close
 	loaded     func()
+	onAnswer   func(request int) // or nil
 }
 
 // open starts a page on a circuit of its own, and calls loaded at its last byte.
@@ -77,6 +78,9 @@ func (b *tab) request(i int) {
 
 func (b *tab) answered(i int) {
 	b.release(i)
+	if b.onAnswer != nil {
+		b.onAnswer(i)
+	}
 	if b.left--; b.left == 0 {
 		b.dropIfDone()
 		b.loaded()

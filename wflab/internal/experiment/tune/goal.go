@@ -8,7 +8,11 @@ import (
 
 // Goal bounds two of the three figures, as shares, and the search lowers the
 // third. That one is NaN.
-type Goal struct{ Time, Bandwidth, Accuracy float64 }
+type Goal struct {
+	Time, Bandwidth, Accuracy float64
+	// OnBound lowers the bound in bits in place of the accuracy.
+	OnBound bool
+}
 
 func (g Goal) limits() [3]float64 { return [3]float64{g.Time, g.Bandwidth, g.Accuracy} }
 
@@ -30,6 +34,9 @@ func (g Goal) Check() error {
 	if given != 2 {
 		return errors.New("give two of --time, --bandwidth and --accuracy; the search lowers the third")
 	}
+	if g.OnBound && !math.IsNaN(g.Accuracy) {
+		return errors.New("--bound lowers the bound in place of the accuracy; give --time and --bandwidth")
+	}
 	return nil
 }
 
@@ -50,8 +57,12 @@ func (g Goal) loss(t Trial) (loss float64) {
 	if t.Fault != "" {
 		return unusable
 	}
+	figures := t.figures()
+	if g.OnBound && t.Bound != nil {
+		figures[2] = t.Bound.Value
+	}
 	for i, limit := range g.limits() {
-		if value := max(0, t.figures()[i]) + floor; math.IsNaN(limit) {
+		if value := max(0, figures[i]) + floor; math.IsNaN(limit) {
 			loss += math.Log(value)
 		} else {
 			loss += penalty * max(0, math.Log(value/(limit+floor)))

@@ -111,7 +111,7 @@ func (s Search) frontRun(trials []Trial, sites int) results.Run {
 	slices.SortStableFunc(front, func(a, b Trial) int { return cmp.Compare(a.Bandwidth.Value, b.Bandwidth.Value) })
 	for _, t := range slices.Compact(front) {
 		run.Rows = append(run.Rows, results.Row{
-			Label: t.Spec, Defense: s.Start.Name, Cost: results.Cost{Time: t.Time, Bandwidth: t.Bandwidth},
+			Label: t.Spec, Defense: s.Start.Name, Cost: results.Cost{Time: t.Time, Bandwidth: t.Bandwidth, Bound: t.Bound},
 			Scores: []results.Score{{Attack: transcript.Name, Variant: results.Variant{Copies: 1, Loaded: 100}, Closed: scoring.Closed{Accuracy: t.Accuracy}}},
 		})
 	}

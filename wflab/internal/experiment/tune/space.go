@@ -13,8 +13,10 @@ import (
 
 // usualKnobs leaves out the options of Chameleon that pages hardly exercise, such
 // as those for downloads: a search would give them away for nothing.
-func usualKnobs(d defense.Definition) (names []string) {
-	if d.Name == "chameleon" {
+func usualKnobs(d defense.Spec) (names []string) {
+	if d.Name == "chameleon" && d.Values.Text("controller") == "steps" {
+		return strings.Fields("low low-up high high-up lean haste patience")
+	} else if d.Name == "chameleon" {
 		return strings.Fields("up-rate ramp ramp-to tier-rate tier-step tier-backlog tier-memory tier-power tier-noise tier-hold tier-after stop-first stop-step quiet")
 	}
 	for _, o := range d.Options {
@@ -36,7 +38,7 @@ type space struct {
 func newSpace(start defense.Spec, given options.Args, vary []string) (space, error) {
 	s, chosen := space{start: start, given: given}, len(vary) > 0
 	if !chosen {
-		vary = usualKnobs(start.Definition)
+		vary = usualKnobs(start)
 	}
 	for _, name := range vary {
 		o, _ := start.Options.Find(name)

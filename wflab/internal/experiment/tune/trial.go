@@ -4,13 +4,17 @@ import (
 	"context"
 	"errors"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/chameleon-pt/chameleon/common/forest"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/internal/steps"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
@@ -23,6 +27,8 @@ type Trial struct {
 	Time      scoring.Estimate `json:"time"`
 	Bandwidth scoring.Estimate `json:"bandwidth"`
 	Accuracy  scoring.Estimate `json:"accuracy"`
+	// Bound is in bits, for a defense that has one.
+	Bound *scoring.Estimate `json:"bound_bits,omitempty"`
 	// Fault says why the setting could not be run, if it could not.
 	Fault string `json:"fault,omitempty"`
 }
@@ -34,9 +40,16 @@ type bench struct {
 	seed    uint64
 	repeat  int
 
-	visits         []int // entries of the data
-	labels         []int
-	seconds, cells []float64 // undefended
+	visits []int // entries of the data
+	labels []int
+	null   measures
+}
+
+// measures has a term for each visit.
+type measures struct {
+	seconds, cells []float64
+	rows           [][]float32
+	tallies        []steps.Tally
 }
 
 func newBench(ctx context.Context, data experiment.Data, perSite, repeat int, network simulator.Network, seed uint64) (*bench, error) {
@@ -50,38 +63,37 @@ func newBench(ctx context.Context, data experiment.Data, perSite, repeat int, ne
 		return nil, errors.New("a search needs at least 4 visits to each site")
 	}
 	var err error
-	b.seconds, b.cells, _, err = b.simulate(ctx, simulator.Null())
+	b.null, err = b.simulate(ctx, simulator.Null())
 	return b, err
 }
 
-func (b *bench) simulate(ctx context.Context, spec defense.Spec) (seconds, cells []float64, rows [][]float32, err error) {
+func (b *bench) simulate(ctx context.Context, spec defense.Spec) (measures, error) {
 	sim, err := simulator.New(spec, b.network, b.seed)
 	if err != nil {
-		return nil, nil, nil, err
+		return measures{}, err
 	}
 	n := len(b.visits)
-	seconds, cells, rows = make([]float64, n), make([]float64, n), make([][]float32, n)
-	err = parallel.For(ctx, n, func(i int) error {
+	m := measures{make([]float64, n), make([]float64, n), make([][]float32, n), make([]steps.Tally, n)}
+	return m, parallel.For(ctx, n, func(i int) error {
 		t, stats, err := b.data.Simulate(sim, b.visits[i])
 		if len(stats.Transcript) == 0 {
 			stats.Transcript = transcript.Counted(t)
 		}
-		seconds[i], cells[i], rows[i] = stats.ToLastReal.Seconds(), float64(len(t)), transcript.Features(stats.Transcript)
+		m.seconds[i], m.cells[i] = stats.ToLastReal.Seconds(), float64(len(t))
+		m.rows[i], m.tallies[i] = transcript.Features(stats.Transcript), steps.TallyOf(stats.Draws)
 		return err
 	})
-	return seconds, cells, rows, err
 }
 
 func (b *bench) try(ctx context.Context, spec defense.Spec) (t Trial, err error) {
-	seconds, cells, rows, err := b.simulate(ctx, spec)
+	m, err := b.simulate(ctx, spec)
 	if err != nil {
 		return Trial{Fault: err.Error()}, ctx.Err()
 	}
-	for i := range seconds {
-		seconds[i], cells[i] = seconds[i]-b.seconds[i], cells[i]-b.cells[i]
-	}
-	t.Time, t.Bandwidth = scoring.Ratio(seconds, b.seconds), scoring.Ratio(cells, b.cells)
-	t.Accuracy, err = b.attack(ctx, rows)
+	floats.Sub(m.seconds, b.null.seconds)
+	floats.Sub(m.cells, b.null.cells)
+	t.Time, t.Bandwidth, t.Bound = scoring.Ratio(m.seconds, b.null.seconds), scoring.Ratio(m.cells, b.null.cells), results.BoundOf(m.tallies)
+	t.Accuracy, err = b.attack(ctx, m.rows)
 	return t, err
 }
 

@@ -106,6 +106,8 @@ func (s Search) run(ctx context.Context, data experiment.Data) (pick Trial, tria
 	}
 	if try(bestPoint, s.Given); fault == nil && trials[0].Fault != "" {
 		fault = errors.New(trials[0].Fault)
+	} else if fault == nil && s.Goal.OnBound && trials[0].Bound == nil {
+		fault = fmt.Errorf("--bound: %s does not draw its decisions at random, so it has no bound", trials[0].Spec)
 	}
 	over := func() bool {
 		return fault != nil || err != nil || len(trials) >= s.Trials || s.Within > 0 && time.Now().After(deadline)
@@ -187,5 +189,9 @@ func (s Search) try(ctx context.Context, b *bench, args options.Args) (t Trial, 
 
 // Figures says what a trial gave.
 func (t Trial) Figures() string {
-	return fmt.Sprintf("%.1f%% time, %.1f%% bandwidth and %.1f%% accuracy", 100*t.Time.Value, 100*t.Bandwidth.Value, 100*t.Accuracy.Value)
+	text := fmt.Sprintf("%.1f%% time, %.1f%% bandwidth and %.1f%% accuracy", 100*t.Time.Value, 100*t.Bandwidth.Value, 100*t.Accuracy.Value)
+	if t.Bound != nil {
+		text += fmt.Sprintf(", with a bound of %.2f bits", t.Bound.Value)
+	}
+	return text
 }

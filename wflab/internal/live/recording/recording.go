@@ -23,7 +23,9 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/atomicfile"
+	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/defenses/chameleon"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
@@ -65,10 +67,14 @@ type settings struct {
 
 // tuningOf counts the releases that have changed what a spec does.
 func tuningOf(spec string) int {
-	if words := strings.Fields(spec); slices.Index(words, "chameleon") == 0 && !slices.Contains(words, "preset=paper") {
-		return 1
+	name, args, _ := options.ParseSpec(spec)
+	if name != "chameleon" || args["preset"] == "paper" {
+		return 0
 	}
-	return 0
+	if values, err := chameleon.Definition().Options.Resolve(args); err == nil && values.Text("controller") == "steps" {
+		return 2
+	}
+	return 1
 }
 
 // Visit is what a trace does not show.

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/chameleon-pt/chameleon/internal/steps"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/bayes"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/leakage"
@@ -160,6 +161,17 @@ type Cost struct {
 	// For pages, Time runs to the last byte of an answer.
 	Page     *PageCost           `json:"page,omitempty"`
 	Browsing *simulator.Browsing `json:"browsing,omitempty"`
+	// Bound is the most bits that a visit shows, if its defense draws its decisions.
+	Bound *scoring.Estimate `json:"bound_bits,omitempty"`
+}
+
+// BoundOf returns the mean of the visits' bits, or nil if they had no draws.
+func BoundOf(visits []steps.Tally) *scoring.Estimate {
+	bits := steps.Bound(visits)
+	if bits == nil {
+		return nil
+	}
+	return new(scoring.Ratio(bits, slices.Repeat([]float64{1}, len(bits))))
 }
 
 // Delay is how long real cells waited.

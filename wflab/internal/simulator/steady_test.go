@@ -13,8 +13,10 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
+func builtinSites(n int) []page.Site { return har.Builtin().Sites[:n] }
+
 func builtinLoads(sites int) []page.Load {
-	return page.Set{Sites: har.Builtin().Sites[:sites]}.Loads(page.Draws{Loads: 1, Seed: 1})
+	return page.Set{Sites: builtinSites(sites)}.Loads(page.Draws{Loads: 1, Seed: 1})
 }
 
 func totals(t *testing.T, spec string, linkRate float64, loads []page.Load) (total Stats) {
@@ -31,39 +33,39 @@ func totals(t *testing.T, spec string, linkRate float64, loads []page.Load) (tot
 	return total
 }
 
-func TestChameleonsPresetsKeepTheirCost(t *testing.T) {
+func TestSteadyPresetsKeepTheirCost(t *testing.T) {
 	loads := builtinLoads(20)
 	control := totals(t, "null", 0, loads)
 	for preset, most := range map[string][2]float64{"light": {1.2, 0.4}, "balanced": {2.1, 0.36}, "strong": {7.5, 0.22}} {
-		total := totals(t, "chameleon preset="+preset, 0, loads)
+		total := totals(t, "chameleon controller=steady preset="+preset, 0, loads)
 		if total.Original = control.Amount(); total.BandwidthOverhead() > most[0] || total.TimeOverhead() > most[1] {
 			t.Errorf("%s: overheads of %.2f and %.2f, want at most %v", preset, total.BandwidthOverhead(), total.TimeOverhead(), most)
 		}
 	}
 }
 
-func TestChameleonKeepsUpWithTransfers(t *testing.T) {
+func TestSteadyKeepsUpWithTransfers(t *testing.T) {
 	for _, p := range []page.Page{page.Exchange(400, 10e6), transfer(400, 10e6), page.Exchange(10e6, 400), transfer(10e6, 400)} {
 		for _, path := range []page.Circuit{{RoundTrip: 400 * ms, Rate: 100e6}, {RoundTrip: 400 * ms, Rate: 8e6}, {RoundTrip: 290 * ms, Rate: 8e6}} {
 			_, control := play(t, "null", p, path)
 			// What waits for long in our queue holds up every other circuit too.
-			if _, stats := play(t, "chameleon", p, path); stats.ToLastReal > control.ToLastReal*3/2 || stats.Delay.Quantile(0.99) > 700*ms {
+			if _, stats := play(t, "chameleon preset=steady", p, path); stats.ToLastReal > control.ToLastReal*3/2 || stats.Delay.Quantile(0.99) > 700*ms {
 				t.Errorf("%+v on %v: %v against %v, and cells waited %v", p, path, stats.ToLastReal, control.ToLastReal, stats.Delay.Quantile(0.99))
 			}
 		}
 	}
 }
 
-func TestChameleonOnASlowLink(t *testing.T) {
+func TestSteadyOnASlowLink(t *testing.T) {
 	// Cut pages end at their last byte, so that all that follows it is padding.
 	loads := page.Set{Sites: har.Builtin().Sites[:6]}.Loads(page.Draws{Loads: 1, Seed: 1, Pauses: page.CutPauses})
 	for _, rate := range []float64{128e3, 1e6, 4e6} {
-		with, without := totals(t, "chameleon", rate, loads), totals(t, "null", rate, loads)
+		with, without := totals(t, "chameleon preset=steady", rate, loads), totals(t, "null", rate, loads)
 		// The steps in which padding stops are 13% of a visit's length.
 		if tail := with.ToLast - with.ToLastReal; with.ToLastReal > without.ToLastReal*3/2 || tail > 2*time.Second*time.Duration(len(loads))+with.ToLastReal*13/100 {
 			t.Errorf("at %g bit/s: %v against %v, and padding for %v after them", rate, with.ToLastReal, without.ToLastReal, tail)
 		}
-		sim := simulatorOf(t, "chameleon")
+		sim := simulatorOf(t, "chameleon preset=steady")
 		sim.network.Rate = rate
 		_, visit, err := sim.Play("small", "", transfer(400, 50_000), page.Circuit{RoundTrip: 290 * ms, Rate: 8e6})
 		if err != nil || visit.ToLast-visit.ToLastReal > 3*time.Second {
@@ -73,7 +75,7 @@ func TestChameleonOnASlowLink(t *testing.T) {
 }
 
 func TestChameleonsSlotsLeaveOnATick(t *testing.T) {
-	for tick, spec := range map[time.Duration]string{10 * ms: "chameleon", 4 * ms: "chameleon tick=0.004"} {
+	for tick, spec := range map[time.Duration]string{10 * ms: "chameleon preset=steady", 4 * ms: "chameleon tick=0.004"} {
 		cells, _ := play(t, spec, transfer(400, 2e6), page.Circuit{RoundTrip: 290 * ms, Rate: 8e6})
 		times := map[trace.Direction][]time.Duration{}
 		// The cells before the first dummy open the visit.
@@ -88,9 +90,9 @@ func TestChameleonsSlotsLeaveOnATick(t *testing.T) {
 	}
 }
 
-func TestAPollingTabIsCheapUnderChameleon(t *testing.T) {
+func TestAPollingTabIsCheapUnderSteady(t *testing.T) {
 	loads := builtinLoads(20)
-	polling, err := simulatorOf(t, "chameleon").habit(t.Context(), polling, sittings, func(n int, s *sitting) { s.use(uses()[2], loads[n%len(loads)]) })
+	polling, err := simulatorOf(t, "chameleon preset=steady").habit(t.Context(), polling, sittings, func(n int, s *sitting) { s.use(uses()[2], loads[n%len(loads)]) })
 	if err != nil || polling.MegabytesAnHour > 60 {
 		t.Errorf("%+v, %v", polling, err)
 	}
