@@ -16,8 +16,9 @@ import (
 )
 
 // visit shares a rate with four busy links, and makes exchanges while the bridge
-// pads. It returns the slowest, and how long the padding went on after the last.
-func visit(t *testing.T, spec string, rate float64) (wait, tail time.Duration, dummies int64) {
+// pads. It returns the slowest, and how long the padding went on after the last,
+// up to watch.
+func visit(t *testing.T, spec string, rate float64, watch time.Duration) (wait, tail time.Duration, dummies int64) {
 	name, args, err := options.ParseSpec(spec)
 	must(t, err)
 	transport, err := transports.Lookup(name)
@@ -62,19 +63,22 @@ func visit(t *testing.T, spec string, rate float64) (wait, tail time.Duration, d
 		wait = max(wait, time.Since(sent))
 	}
 	done := time.Now()
-	time.Sleep(30 * time.Second)
+	time.Sleep(watch)
 	return wait, time.Unix(0, lastFrame.Load()).Sub(done), padding.Load()
 }
 
 func TestAThrottledLinkStaysPaddedAndResponsive(t *testing.T) {
-	// The tails are each defense's own, and a few seconds.
-	for spec, longestTail := range map[string]float64{
-		"chameleon": 5, "chameleon preset=strong": 15, "front preset=modern": 10, "tamaraw preset=modern": 12, "regulator": 8,
+	// The tails are each defense's own. That of the steps is random, and is cut off
+	// two minutes after twice the linger. Its rates are given, since the time to send
+	// one period's cells at this share grows with them.
+	for spec, most := range map[string]struct{ wait, tail float64 }{
+		"chameleon linger=1 low=420 high=420": {6, 130}, "chameleon preset=steady": {3, 5}, "chameleon controller=steady preset=strong": {3, 15},
+		"front preset=modern": {3, 10}, "tamaraw preset=modern": {3, 12}, "regulator": {3, 8},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			wait, tail, dummies := visit(t, spec, 5*12_500) // a share of 100 kbit/s
+			wait, tail, dummies := visit(t, spec, 5*12_500, time.Duration(most.tail+20)*time.Second) // a share of 100 kbit/s
 			t.Logf("%s: an echo within %v, and %d dummies that end %v after the last", spec, wait, dummies, tail)
-			if wait > 3*time.Second || tail.Seconds() > longestTail || dummies == 0 {
+			if wait.Seconds() > most.wait || tail.Seconds() > most.tail || dummies == 0 {
 				t.Errorf("%s: too slow, or not padded", spec)
 			}
 		})
