@@ -51,16 +51,15 @@ func TestRoundTripIsWithinATick(t *testing.T) {
 }
 
 func TestAnyDamageIsNoticed(t *testing.T) {
-	file, err := Encode(sample())
-	if err != nil {
-		t.Fatal(err)
-	}
-	for i := range file {
-		damaged := slices.Clone(file)
-		damaged[i] ^= 1
-		for _, bad := range [][]byte{damaged, file[:i]} {
-			if _, err := Decode(bad); err == nil {
-				t.Fatalf("damage at byte %d went unnoticed", i)
+	inner, outer := sampleFiles(t)
+	for _, file := range [][]byte{inner, outer} {
+		for i := range file {
+			damaged := slices.Clone(file)
+			damaged[i] ^= 1
+			for _, bad := range [][]byte{damaged, file[:i]} {
+				if _, err := Decode(bad); err == nil {
+					t.Fatalf("damage at byte %d went unnoticed", i)
+				}
 			}
 		}
 	}

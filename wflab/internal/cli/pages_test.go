@@ -26,7 +26,7 @@ func TestEveryCommandWorksFromPages(t *testing.T) {
 	if _, err := os.Stat(filepath.Join(traces, "1-3")); err != nil {
 		t.Error(err)
 	}
-	runLab(t, 0, "Kept 6 of 12", "pool", "build", pages, "--unmonitored", "--ratio=0.5", "--min-cells=10", "-o", filepath.Join(out, "pool"))
+	runLab(t, 0, "Kept 6 of 12", "pool", "build", pages, "--unmonitored", "--ratio=0.5", "--rounds=1", "--min-cells=10", "-o", filepath.Join(out, "pool"))
 	runLab(t, 0, "Fitting on 15 visits to 3 sites", "fit", "palette", pages, "--loads=5", "--epochs=1", "--min-cells=10", "-o", filepath.Join(out, "model"))
 	runLab(t, 0, "trained on 24 traces", "attack", pages, "--loads=10", "--trees=5", "--min-cells=10", "--no-cache")
 

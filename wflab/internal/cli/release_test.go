@@ -6,6 +6,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/chameleon-pt/chameleon/internal/release"
@@ -27,6 +29,16 @@ func TestCutPagesGiveTheReleasedResults(t *testing.T) {
 	for path, want := range old {
 		if now[path] != want {
 			t.Errorf("%s is %v, and was %v", path, now[path], want)
+		}
+	}
+	// The preset gives the same, under its own name.
+	named := t.TempDir()
+	command[slices.Index(command, "-d=chameleon stream-cells=0")] = "-d=chameleon preset=steady stream-cells=0"
+	runLab(t, 0, "preset=steady", append(command, named, "--pauses=cut")...)
+	now = resultValues(t, named)
+	for path, want := range old {
+		if now[path] != want && !strings.Contains(fmt.Sprint(now[path]), "steady") {
+			t.Errorf("with preset=steady, %s is %v, and was %v", path, now[path], want)
 		}
 	}
 	if len(old) < 100 {

@@ -62,6 +62,7 @@ func TestTuneRefusesBeforeItReadsData(t *testing.T) {
 		"-d=front --time=5":                              "give two of",
 		"-d=front --time=5 --accuracy=5 --bandwidth=5":   "give two of",
 		"-d=front --time=-5 --accuracy=5":                "not negative",
+		"-d=chameleon --time=5 --accuracy=5 --bound":     "--bound lowers the bound in place of the accuracy",
 		"-d=null --time=5 --accuracy=5":                  "no option to search",
 		"-d=chameleon --time=5 --accuracy=5 --vary=mode": `no option "mode" that takes a number`,
 		"-d=front --time=5 --accuracy=5 --trials=0":      "--trials",
@@ -78,7 +79,7 @@ func TestTuneRefusesBeforeItReadsData(t *testing.T) {
 func TestTheTranscriptAttackNamesPagesByTheirDecisions(t *testing.T) {
 	pages, out := smallPages(t, "5"), t.TempDir()
 	runLab(t, 0, "transcript", "compare", pages, "-a=transcript", "--loads=25", "--circuit=100ms,8", "--pauses=cut", "--min-cells=10", "--no-cache", "-o", out,
-		"-d=chameleon ramp-to=200 tiers=1 tier-rate=200", "-d=chameleon ramp-to=200 tiers=1 tier-rate=200 stop-first=20")
+		"-d=chameleon preset=steady ramp-to=200 tiers=1 tier-rate=200", "-d=chameleon preset=steady ramp-to=200 tiers=1 tier-rate=200 stop-first=20")
 	rows := readResults(t, out).Runs[0].Rows
 	control, exact, rounded := rows[0].Scores[0], rows[1].Scores[0], rows[2].Scores[0]
 	if control.Accuracy.Value < 0.8 || exact.Accuracy.Value < 0.55 || rounded.Accuracy.Value > 0.4 || exact.Settings["transcripts"] != 500.0 {

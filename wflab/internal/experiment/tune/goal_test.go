@@ -19,10 +19,10 @@ func TestThePickAndTheFront(t *testing.T) {
 		{Spec: "broken", Fault: "no"}, trial("cheap but slow", 0.26, 0.1, 0.1), trial("dear", 0.2, 2, 0.1),
 		trial("best", 0.25, 1, 0.12), trial("beaten", 0.25, 1.1, 0.12),
 	}
-	if got := (Goal{0.25, math.NaN(), 0.12}).best(trials).Spec; got != "best" {
+	if got := (Goal{Time: 0.25, Bandwidth: math.NaN(), Accuracy: 0.12}).best(trials).Spec; got != "best" {
 		t.Errorf("picked %q", got)
 	}
-	if got := (Goal{0.01, 0.01, math.NaN()}).best(trials).Spec; got != "cheap but slow" {
+	if got := (Goal{Time: 0.01, Bandwidth: 0.01, Accuracy: math.NaN()}).best(trials).Spec; got != "cheap but slow" {
 		t.Errorf("with limits that none meets, picked %q", got)
 	}
 	if got := Front(trials); !slices.Equal(got, trials[1:4]) {
@@ -31,7 +31,7 @@ func TestThePickAndTheFront(t *testing.T) {
 }
 
 func TestEveryPointIsAValidSetOfOptions(t *testing.T) {
-	for _, name := range []string{"chameleon", "front", "regulator", "palette", "tamaraw"} {
+	for _, name := range []string{"chameleon", "chameleon preset=steady", "front", "regulator", "palette", "tamaraw"} {
 		start, err := defenses.Parse(name)
 		if err != nil {
 			t.Fatal(err)
@@ -50,6 +50,18 @@ func TestEveryPointIsAValidSetOfOptions(t *testing.T) {
 					t.Errorf("%s at %g: %s became %s", name, x, o.Name, values[o.Name])
 				}
 			}
+		}
+	}
+}
+
+func TestTheBoundTakesThePlaceOfTheAccuracy(t *testing.T) {
+	trials := []Trial{
+		{Spec: "lucky", Accuracy: scoring.Estimate{Value: 0.1}, Bound: &scoring.Estimate{Value: 3}},
+		{Spec: "tight", Accuracy: scoring.Estimate{Value: 0.2}, Bound: &scoring.Estimate{Value: 2}},
+	}
+	for onBound, want := range map[bool]string{false: "lucky", true: "tight"} {
+		if got := (Goal{Time: 1, Bandwidth: 1, Accuracy: math.NaN(), OnBound: onBound}).best(trials).Spec; got != want {
+			t.Errorf("picked %s, want %s", got, want)
 		}
 	}
 }
