@@ -41,14 +41,14 @@ demo: build
 # Fits the built-in steps, and then prints the options to put in
 # defenses/chameleon/steps_options.go. See docs/chameleon.md.
 .PHONY: presets
-presets: TUNE = bin/wflab tune "$$PAGES" --bound --spread 0.12 --visits 18 --loads 6 -a transcript --within 130s
+presets: TUNE = bin/wflab tune "$$PAGES" --bound --spread 0.1 --visits 18 --loads 6 -a transcript --within 5m
 presets: workspace
 	@test -n "$$PAGES" || { echo "Name the pages to tune on: make presets PAGES=folder" >&2; exit 2; }
 	$(GO) run ./wflab/internal/fit/stepfit/internal/builtin internal/steps/builtin.steps
 	$(MAKE) build
 	$(TUNE) -d "chameleon preset=light" --time 22.3 --bandwidth 163
-	$(TUNE) -d "chameleon preset=balanced" --time 22 --bandwidth 242 --vary low-up,high,high-up,lean,haste,patience
-	$(TUNE) -d "chameleon preset=strong" --time 15.8 --bandwidth 382
+	$(TUNE) -d "chameleon preset=balanced" --time 22 --bandwidth 240 --vary low-up,high,high-up,lean,haste,patience
+	$(TUNE) -d "chameleon preset=strong" --time 15.8 --bandwidth 388
 
 test: workspace test-tools
 	.ci/test

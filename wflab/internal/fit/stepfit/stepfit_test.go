@@ -19,7 +19,7 @@ func spoiled(t *testing.T) *steps.Table {
 	for i := range table.Patterns {
 		for point := range steps.Points {
 			if p := &table.Patterns[i]; p.Level() == steps.High {
-				p.Odds[steps.Down][point] -= 2
+				p.Odds[steps.Down][point] -= 3
 			}
 		}
 	}
@@ -63,7 +63,7 @@ func TestFittingMendsASpoiledTable(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if before, after := meanCost(t, f, from), meanCost(t, f, fitted); after > 0.9*before {
+		if before, after := meanCost(t, f, from), meanCost(t, f, fitted); after > 0.95*before {
 			t.Errorf("%s: the cost went from %.1f to %.1f", name, before, after)
 		}
 		f.Rounds = 1

@@ -17,7 +17,8 @@ import (
 const pages, rounds, seed = 5000, 50, 2
 
 func refit(preset string, source stepfit.Source) (*steps.Table, error) {
-	spec, err := defenses.Parse("chameleon preset=" + preset)
+	// These three options then adapt the table from generated pages to real ones.
+	spec, err := defenses.Parse("chameleon lean=1 haste=1 patience=1 preset=" + preset)
 	if err != nil {
 		return nil, err
 	}
