@@ -167,12 +167,17 @@ func (p *prober) restart(clock time.Duration) {
 	}
 }
 
+// overdue returns how late the probe that is out is, or 0.
+func (p *prober) overdue(clock time.Duration) time.Duration {
+	if p.out == 0 || p.roundTrip == 0 {
+		return 0
+	}
+	return max(0, clock-p.launched-p.roundTrip-overdueAfter)
+}
+
 // limit cuts the rates to what the link carries. While a probe is overdue, the
 // link is slower than is known yet, and they halve every quarter of a second.
 func (p *prober) limit(clock time.Duration, down, up float64) (float64, float64) {
-	share := 1.0
-	if late := clock - p.launched - p.roundTrip - overdueAfter; p.out != 0 && p.roundTrip > 0 && late > 0 {
-		share = math.Exp2(-4 * late.Seconds())
-	}
+	share := math.Exp2(-4 * p.overdue(clock).Seconds())
 	return p.down.limit(clock, down, share), p.up.limit(clock, up, share)
 }

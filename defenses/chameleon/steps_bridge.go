@@ -130,12 +130,18 @@ func (s *stepper) Sent(now time.Duration, kind scheduler.Kind) {
 	}
 }
 
-// beginPeriod reports whether there is one.
+// beginPeriod reports whether there is one. No visit ends on a busy link, since
+// nothing would start the next.
 func (s *stepper) beginPeriod(now time.Duration) bool {
 	clock := s.link.Clock(now)
-	if s.announced == (rates{}) {
+	switch {
+	case s.announced == (rates{}):
 		s.open(clock)
-	} else if !s.step(clock) || s.overstays(now) || s.closes(clock) {
+	case !s.link.Busy() && (s.overstays(now) || s.closes(clock)):
+		return false
+	case s.prober.overdue(clock) > 0:
+		// The walk waits, or it would take an outage for the page's end.
+	case !s.step(clock):
 		return false
 	}
 	next := s.rates()

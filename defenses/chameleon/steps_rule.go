@@ -103,7 +103,7 @@ func (r *rule) ends(clock time.Duration) bool {
 	if beyond < 0 || beyond%r.endsEvery() != 0 {
 		return false
 	}
-	over := r.link.Backlog() == 0 && clock-r.lastTraffic() > r.linger/10
+	over := !r.link.Busy() && r.link.Backlog() == 0 && clock-r.lastTraffic() > r.linger/10
 	situation := steps.Situation{Question: steps.End, Stage: uint8(min(beyond/r.endsEvery(), 3))}
 	return r.roll(clock, steps.Ruled(situation, 0, chanceIf(over, 1))) == steps.Down
 }

@@ -82,6 +82,17 @@ func TestTheSameMovesGiveTheSameDecisions(t *testing.T) {
 	}
 }
 
+func TestNoSettingLetsTrafficPassBetweenVisits(t *testing.T) {
+	p := page.Page{Hosts: []page.Host{{}}}
+	for i := range 8 {
+		p.Requests = append(p.Requests, page.Request{After: page.Start, Gap: time.Duration(i) * 55 * time.Second, Up: 400, Down: 50_000})
+	}
+	_, stats := play(t, "chameleon controller=steps quiet=60 linger=1", p, usualCircuit())
+	if n := len(slices.DeleteFunc(stats.Transcript, func(d scheduler.Decision) bool { return d.Down > 0 })); n != 2 {
+		t.Errorf("%d cells passed outside a visit, want the first and the stop", n)
+	}
+}
+
 func TestVisitsOpenAlike(t *testing.T) {
 	sim := simulatorOf(t, "chameleon")
 	opening := func(p page.Page, roundTrip time.Duration) string {
