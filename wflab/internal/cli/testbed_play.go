@@ -23,7 +23,8 @@ on a new circuit. It needs no browser. The report sets the simulator beside each
 live row. With 2 or more loads of each site, both are attacked too.
 
 A visit lasts until its last stream has timed out, which takes about two minutes,
-so more --clients make a run quicker. Without PAGES, the run uses built-in pages.`,
+and Chameleon's until its trickle has ended, which takes about three. So more
+--clients make a run quicker. Without PAGES, the run uses built-in pages.`,
 		Example: `  wflab testbed play -o live
   wflab testbed play my-hars -d null -d chameleon --loads 10 --clients 6 -o live`,
 		Args: cobra.MaximumNArgs(1),

@@ -44,6 +44,9 @@ func (r Replay) Record(ctx context.Context, set *dataset.Set) (err error) {
 	if err := recordInput(ctx, r.Dir, setup, visits); err != nil {
 		return err
 	}
+	for i, spec := range r.Specs {
+		spec.WarnOfTrickle(traceplay.Missing(traceplay.Config{Defenses: r.Defenses[i : i+1]}, visits), r.Clients, r.Stage)
+	}
 	return playVisits(ctx, r.Config, visits, r.Stage, r.Log)
 }
 
@@ -81,7 +84,7 @@ func chooseVisits(ctx context.Context, set *dataset.Set, sites, perSite int) (vi
 func openDefenses(dir string, specs []testbed.Spec, setup recording.Setup) (list []traceplay.Defense, err error) {
 	list = make([]traceplay.Defense, len(specs))
 	for i, spec := range specs {
-		list[i].Args = spec.Args
+		list[i].Args, list[i].Trickle = spec.Args, spec.Trickle()
 		if list[i].Quiet, err = spec.Quiet(); err != nil {
 			return nil, err
 		}

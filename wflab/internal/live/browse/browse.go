@@ -21,7 +21,7 @@ const (
 	// maxDropped is how many visits in a row may fail before the fault is taken
 	// to be the network's and not the pages'.
 	maxDropped = 5
-	// idleLimit bounds the wait for padding to end.
+	// idleLimit bounds the wait for padding to end, besides a trickle.
 	idleLimit = 5 * time.Minute
 )
 
@@ -76,6 +76,8 @@ type Collector struct {
 	// Origin, if set, is the only host:port that may be reached.
 	Origin  string
 	Timeout time.Duration // for one load
+	// Trickle is the least time for which the defense pads on after any traffic.
+	Trickle time.Duration
 	// HoldStreams keeps the cells that close streams out of a visit, as a cut page does.
 	HoldStreams bool
 	// Turns, if set, holds a token for each load in progress, over all clients.
@@ -123,14 +125,30 @@ func (c *Collector) insist(ctx context.Context, v Visit) (err error) {
 	return err
 }
 
+// idleLimit allows for a trickle that late traffic draws out to twice its length.
+func (c *Collector) idleLimit() time.Duration { return idleLimit + 2*c.Trickle }
+
+// outlastTrickle waits for one that runs, so that no turn is held meanwhile.
+func (c *Collector) outlastTrickle(ctx context.Context) error {
+	if c.Trickle == 0 {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, c.idleLimit())
+	defer cancel()
+	return c.Observer.Begin(ctx)
+}
+
 func (c *Collector) visit(ctx context.Context, v Visit) (time.Duration, error) {
 	endTurn := func() {}
 	if c.Turns != nil {
+		if err := c.outlastTrickle(ctx); err != nil {
+			return 0, err
+		}
 		c.Turns <- struct{}{} // every holder lets go when ctx ends
 		endTurn = sync.OnceFunc(func() { <-c.Turns })
 		defer endTurn()
 	}
-	ctx, cancel := context.WithTimeout(ctx, c.Timeout+2*idleLimit)
+	ctx, cancel := context.WithTimeout(ctx, c.Timeout+2*c.idleLimit())
 	defer cancel()
 	way, err := openGateway(ctx, c.Socks, c.Origin, c.HoldStreams)
 	if err != nil {

@@ -52,7 +52,7 @@ func TestARecordingResumesAndIsADataset(t *testing.T) {
 }
 
 func TestVisitsUnderOldDefaultsAreKeptApart(t *testing.T) {
-	for spec, retuned := range map[string]bool{"chameleon": true, "chameleon preset=paper": false, "front": false} {
+	for spec, retuned := range map[string]bool{"chameleon": true, "chameleon preset=steady": true, "chameleon preset=paper": false, "front": false} {
 		dir, setup := t.TempDir(), Setup{Workload: Replay}
 		part, err := Open(dir, spec, setup)
 		if _, again := Open(dir, spec, setup); err != nil || again != nil {
@@ -70,6 +70,23 @@ func TestVisitsUnderOldDefaultsAreKeptApart(t *testing.T) {
 		}
 		if _, err := Open(dir, "null", setup); err != nil {
 			t.Errorf("adding to %s: %v", spec, err)
+		}
+	}
+}
+
+func TestVisitsOfTheSteadyControllerResumeOnlyUnderIt(t *testing.T) {
+	for spec, resumes := range map[string]bool{"chameleon": false, "chameleon preset=light": false, "chameleon quiet=1": true} {
+		dir, setup := t.TempDir(), Setup{Workload: Replay}
+		part, err := Open(dir, spec, setup)
+		if err != nil {
+			t.Fatal(err)
+		}
+		// As the second release wrote it.
+		if err := os.WriteFile(part.settingsPath(), []byte(`{"version": 1, "tuning": 1, "spec": "`+spec+`", "workload": "replay"}`), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := Open(dir, spec, setup); (err == nil) != resumes {
+			t.Errorf("resuming %s: %v", spec, err)
 		}
 	}
 }

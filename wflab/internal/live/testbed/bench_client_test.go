@@ -7,7 +7,6 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"os"
 	"sync"
 	"testing"
 	"time"
@@ -113,11 +112,7 @@ func (c *benchClient) awaitNoPadding() (remark string, err error) {
 
 // cellsSince counts both directions together.
 func (c *benchClient) cellsSince(start time.Time) (Cells, error) {
-	log, err := os.ReadFile(c.TraceLog())
-	if err != nil {
-		return Cells{}, err
-	}
-	up, down, err := countCells(string(log), start)
+	up, down, err := c.countSince(start)
 	return Cells{Real: up.Real + down.Real, Dummy: up.Dummy + down.Dummy}, err
 }
 

@@ -27,6 +27,9 @@ func Collect(ctx context.Context, spec Spec, socks netip.AddrPort, stateDir stri
 	if err != nil {
 		return nil, err
 	}
-	collector := browse.Collector{Socks: socks, Observer: watch, Part: part, Timeout: job.Timeout, Report: Reporter(spec.Transport, log)}
+	spec.WarnOfTrickle(job.Missing(part), 1, log)
+	collector := browse.Collector{
+		Socks: socks, Observer: watch, Part: part, Timeout: job.Timeout, Trickle: spec.Trickle(), Report: Reporter(spec.Transport, log),
+	}
 	return part, collector.Collect(ctx, browse.Rounds(loader, "", job.Pages, job.Visits))
 }

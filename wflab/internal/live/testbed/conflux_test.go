@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/pageplay"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed/torrc"
@@ -24,7 +25,8 @@ import (
 
 // BenchmarkTwoBridges prints what a second bridge and conflux do to the first
 // built-in pages. Each client has bridges of its own, whose trace logs tell which
-// link carried what. Here null stands for any undefended bridge.
+// link carried what. Here null stands for any undefended bridge, and the megabytes
+// lack Chameleon's trickle.
 func BenchmarkTwoBridges(b *testing.B) {
 	needTor(b)
 	site, err := startOrigin(loopback(), Site{})
@@ -84,6 +86,9 @@ func (c *linkedClient) start(ctx context.Context, transports []string, conflux s
 			earlier += "Bridge " + c.config.BridgeLine + "\n"
 		}
 		n.cfg.Specs = []Spec{{Transport: transport}}
+		if transport == "chameleon" { // each load waits twice for the padding to end
+			n.cfg.Specs[0].Args = options.Args{"linger": "1"}
+		}
 		bridge, err := n.startBridge(ctx, fmt.Sprint("bridge", i), n.address, "-traceLog")
 		if err != nil {
 			return err

@@ -25,6 +25,13 @@ const (
 	silenceLimit = 20 * time.Second
 )
 
+// A trickle lasts minutes, so a link counts as at rest once it has fallen to one.
+// That takes some seconds as a rule, and after a minute the steps only fall.
+const (
+	mostTrickleRate = 25 // cells a second, both ways together
+	trickleLimit    = 80 * time.Second
+)
+
 // Load is one page load, with the padding that followed it.
 type Load struct {
 	Spec Spec
@@ -32,7 +39,7 @@ type Load struct {
 	// Stopped says that the time ran out before the page had come.
 	Stopped  bool
 	Up, Down Cells
-	// Isolated is false if the link did not fall silent before and after the
+	// Isolated is false if the link did not come to rest before and after the
 	// load, so that the counts hold other traffic or lack some padding.
 	Isolated bool
 }
@@ -72,7 +79,7 @@ func (c *Client) demo(ctx context.Context, site originNotice, p page.Page, limit
 	if err := c.awaitOrigin(ctx, site.Address); err != nil {
 		return result, err
 	}
-	if result.Isolated, err = c.awaitSilence(ctx, quietTime, silenceLimit); err != nil {
+	if result.Isolated, err = c.awaitRest(ctx); err != nil {
 		return result, err
 	}
 
@@ -82,36 +89,65 @@ func (c *Client) demo(ctx context.Context, site originNotice, p page.Page, limit
 	result.Result, err = pageplay.Load(loading, dial, p)
 	switch {
 	case err == nil:
-		silent, err := c.awaitSilence(ctx, quietTime, silenceLimit)
+		rested, err := c.awaitRest(ctx)
 		if err != nil {
 			return result, err
 		}
-		result.Isolated = result.Isolated && silent
+		result.Isolated = result.Isolated && rested
 	case time.Since(start) >= limit && ctx.Err() == nil && !errors.Is(err, pageplay.ErrChanged):
 		result.Stopped = true
 	default:
 		return result, c.tor.explain(fmt.Errorf("loading the page: %w", err))
 	}
+	result.Up, result.Down, err = c.countSince(start)
+	return result, err
+}
+
+// awaitRest waits for silence or the defense's trickle, and reports whether it came.
+func (c *Client) awaitRest(ctx context.Context) (rested bool, err error) {
+	if c.Spec.Trickle() == 0 {
+		return c.awaitSilence(ctx, quietTime, silenceLimit)
+	}
+	for start := time.Now(); !rested && time.Since(start) < trickleLimit; {
+		since := time.Now()
+		if err := c.tor.await(ctx, "the link to fall to its trickle", func() (bool, error) { return time.Since(since) >= quietTime, nil }); err != nil {
+			return false, err
+		}
+		up, down, err := c.countSince(since)
+		if err != nil {
+			return false, err
+		}
+		rested = float64(up.Real+up.Dummy+down.Real+down.Dummy) <= mostTrickleRate*time.Since(since).Seconds()
+	}
+	return rested, nil
+}
+
+func (c *Client) countSince(start time.Time) (up, down Cells, err error) {
 	log, err := os.ReadFile(c.TraceLog())
 	if err != nil {
-		return result, err
+		return up, down, err
 	}
-	if result.Up, result.Down, err = countCells(string(log), start); err != nil {
-		return result, fmt.Errorf("%s: %w", c.TraceLog(), err)
+	if up, down, err = countCells(string(log), start); err != nil {
+		err = fmt.Errorf("%s: %w", c.TraceLog(), err)
 	}
-	return result, nil
+	return up, down, err
 }
 
 // WriteLoads prints a table of loads.
 func WriteLoads(w io.Writer, loads []Load) error {
 	table := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
 	fmt.Fprintln(table, "TRANSPORT\tLOAD TIME\tARRIVED\tREAL UP\tDUMMY UP\tREAL DOWN\tDUMMY DOWN")
-	var rough, stopped string
+	var rough, stopped, trickling string
 	for _, l := range loads {
 		name, over := l.Spec.Transport, " "
+		if trickle := l.Spec.Trickle(); trickle > 0 {
+			name += " +"
+			trickling = fmt.Sprintf("+ After any traffic it keeps up a trickle of about 14 cells a second, for %g s or more.\n"+
+				"  The demo waits only until the link has fallen to that, before the load and after it.\n", trickle.Seconds())
+		}
 		if !l.Isolated {
 			name += " *"
-			rough = fmt.Sprintf("* The link was not silent within %v, before or after the load: the counts are rough.\n", silenceLimit)
+			rough = "* The link did not come to rest in time, before or after the load: the counts are rough.\n"
 		}
 		if l.Stopped {
 			over, stopped = ">", "> The load was stopped then, and its counts end there. --load-timeout gives it longer.\n"
@@ -123,7 +159,7 @@ func WriteLoads(w io.Writer, loads []Load) error {
 		return err
 	}
 	_, err := fmt.Fprintf(w, "\nEvery byte that arrived was unchanged. Counts are cells, for the load and the padding\n"+
-		"after it; obfs4's frames vary in size.\n%s%s", stopped, rough)
+		"after it; obfs4's frames vary in size.\n%s%s%s", trickling, stopped, rough)
 	return err
 }
 

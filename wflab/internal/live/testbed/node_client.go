@@ -150,6 +150,7 @@ func Dispatch(ctx context.Context, shared string, job Job, progress func(string)
 	}
 	defer func() { _ = os.Remove(b.path("job")) }()
 	progress(fmt.Sprintf("%d clients are at work, on %d visits for each defense", len(waiting), job.Size()))
+	b.warnOfTrickles(waiting, job, progress)
 	for len(waiting) > 0 && pause(ctx) == nil {
 		for host := range waiting {
 			var failure, transport string
@@ -170,4 +171,19 @@ func Dispatch(ctx context.Context, shared string, job Job, progress func(string)
 		}
 	}
 	return ctx.Err()
+}
+
+// warnOfTrickles only advises, so it passes over what it cannot read.
+func (b board) warnOfTrickles(hosts map[string]bool, job Job, progress func(string)) {
+	clients := map[string]int{}
+	for host := range hosts {
+		var transport string
+		_, _ = b.read("clients/"+host, &transport)
+		clients[transport]++
+	}
+	var offers map[string]offerNotice
+	_, _ = b.read("bridge", &offers)
+	for transport, count := range clients {
+		offers[transport].Spec.WarnOfTrickle(job.Size(), count, progress)
+	}
 }

@@ -96,3 +96,38 @@ func TestTheDemoSaysHowFarAStoppedLoadGot(t *testing.T) {
 		}
 	}
 }
+
+func TestTheDemoSaysThatItLeavesOutATrickle(t *testing.T) {
+	for text, want := range map[string]bool{"chameleon": true, "chameleon preset=steady": false, "chameleon quiet=1": false, "front": false} {
+		spec, err := parseSpec(text)
+		var table strings.Builder
+		if err == nil {
+			err = WriteLoads(&table, []Load{{Spec: spec, Isolated: true}})
+		}
+		if err != nil || strings.Contains(table.String(), "for 150 s or more") != want || strings.Contains(table.String(), "rough") {
+			t.Errorf("%s: %v\n%s", text, err, &table)
+		}
+	}
+}
+
+func TestOnlyALongRunOfTricklesIsAnnounced(t *testing.T) {
+	for _, c := range []struct {
+		spec            string
+		visits, clients int
+		want            string
+	}{
+		{"chameleon", 100, 0, "100 of them, 1 at once, take over 250 min"},
+		{"chameleon preset=light linger=60", 11, 5, "take over 3 min"},
+		{"chameleon", 2, 40, "2 at once, take over 2 min"},
+		{"chameleon", 0, 5, ""},
+		{"chameleon linger=1", 20, 1, ""},
+		{"chameleon preset=steady", 100, 1, ""},
+	} {
+		spec, err := parseSpec(c.spec)
+		said := ""
+		spec.WarnOfTrickle(c.visits, c.clients, func(line string) { said = line })
+		if err != nil || !strings.Contains(said, c.want) || (said == "") != (c.want == "") {
+			t.Errorf("%+v: %q, %v", c, said, err)
+		}
+	}
+}

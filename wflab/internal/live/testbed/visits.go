@@ -116,7 +116,10 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 		if w.part, err = job.open(cfg, spec, site.Delay); err != nil {
 			return err
 		}
-		if job.Missing(w.part) > 0 {
+		if missing := job.Missing(w.part); missing > 0 {
+			if cfg.Progress != nil {
+				spec.WarnOfTrickle(missing, cfg.Copies, cfg.Progress)
+			}
 			cfg.Specs = append(cfg.Specs, spec)
 		}
 	}
@@ -165,7 +168,7 @@ func (c *Client) browse(ctx context.Context, job Job, part *recording.Part, quie
 	loader, _ := job.Loader()
 	visits := browse.Rounds(loader, origin.Address, job.Pages, job.Visits)
 	collector := browse.Collector{
-		Socks: c.Socks, Observer: watch, Part: part, Origin: origin.Address, Timeout: job.Timeout,
+		Socks: c.Socks, Observer: watch, Part: part, Origin: origin.Address, Timeout: job.Timeout, Trickle: c.Spec.Trickle(),
 		Turns: job.turns, Claim: claim, Report: Reporter(c.Spec.Transport, c.network.cfg.Progress),
 	}
 	if job.Play != nil {

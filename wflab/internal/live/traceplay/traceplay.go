@@ -23,7 +23,8 @@ import (
 
 const (
 	attempts = 3
-	// A visit is given up after this long, plus ten times its recorded length.
+	// A visit is given up after this long, plus ten times its recorded length
+	// and twice its trickle.
 	patience = 10 * time.Minute
 )
 
@@ -31,7 +32,9 @@ const (
 type Defense struct {
 	Args  options.Args
 	Quiet time.Duration
-	Part  *recording.Part
+	// Trickle is the least time for which it pads on after any traffic.
+	Trickle time.Duration
+	Part    *recording.Part
 }
 
 // Visit is a trace to be played.
@@ -169,7 +172,7 @@ func (r *run) visit(ctx context.Context, client *proxy, j job, input trace.Trace
 	if len(input) == 0 {
 		return errors.New("the trace is empty")
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience+10*j.Length)
+	ctx, cancel := context.WithTimeout(ctx, patience+10*j.Length+2*j.Trickle)
 	defer cancel()
 	transport := j.Part.Defense()
 	args, err := r.bridge.bridgeArgs(transport)
