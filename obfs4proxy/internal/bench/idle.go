@@ -8,10 +8,12 @@ import (
 	"fmt"
 	"net"
 	"runtime"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/defenses/chameleon"
 	"github.com/chameleon-pt/chameleon/transports/tunnel"
 )
@@ -21,23 +23,32 @@ const (
 	// their padding would be a load test of its own.
 	pageEvery  = 50
 	idleWindow = 10 * time.Second
-	// idleSettle outlasts the padding after a page.
-	idleSettle = 30 * time.Second
+	// The links are idle once the bridge has sent nothing for idleSettle. The trickle
+	// after a page ends well within idleLimit.
+	idleSettle = 15 * time.Second
+	idleLimit  = 10 * time.Minute
 )
 
 // idle measures a real bridge from outside, so garbage and stacks count.
 func (b *bench) idle(ctx context.Context) error {
-	bridge, err := b.launchBridge(ctx, b.proxy, "chameleon", echo)
+	bridge, err := b.launchBridge(ctx, b.proxy, "chameleon", echoLate)
 	if err != nil {
 		return err
 	}
 	line := "chameleon " + bridge.methods["chameleon"][0] + " " + bridge.args("chameleon", " ")
 	var (
-		dialer tunnel.Dialer
+		heard  atomic.Int64 // bytes from the bridge
 		conns  []net.Conn
 		empty  usage
 		echoes errgroup.Group
 	)
+	dialer := tunnel.Dialer{DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+		raw, err := new(net.Dialer).DialContext(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		return counted{raw, &heard}, nil
+	}}
 	defer func() {
 		for _, conn := range conns {
 			go conn.Close()
@@ -55,7 +66,7 @@ func (b *bench) idle(ctx context.Context) error {
 		if i%pageEvery == 1 {
 			size = 20_000
 		}
-		// An answer waits for the opening's step, so many are awaited at once.
+		// An answer is late, so many are awaited at once.
 		echoes.Go(func() error { return roundTrip(conn, size) })
 		if i == 0 {
 			echoed := echoes.Wait()
@@ -64,7 +75,7 @@ func (b *bench) idle(ctx context.Context) error {
 			}
 		}
 	}
-	settled := errors.Join(echoes.Wait(), sleep(ctx, idleSettle))
+	settled := errors.Join(echoes.Wait(), awaitSilence(ctx, &heard))
 	before, err := bridge.usage()
 	if err := errors.Join(settled, err, sleep(ctx, idleWindow)); err != nil {
 		return err
@@ -85,6 +96,40 @@ func (b *bench) idle(ctx context.Context) error {
 	b.note(name+": the bridge's CPU", "%.3f%% of a core", 100*share)
 	b.judge("none: under 0.1%", share < 0.001)
 	return b.poolCopies(name, empty, each)
+}
+
+// echoLate holds its first answer, so that a lone cell and its echo pass for two
+// keep-alives. A prompt answer would be traffic, and start a visit on every link.
+func echoLate(conn net.Conn) {
+	first := make([]byte, scheduler.CellSize)
+	n, _ := conn.Read(first) // echo meets the same error
+	time.Sleep(3 * scheduler.RunGap)
+	if _, err := conn.Write(first[:n]); err == nil {
+		echo(conn)
+	}
+}
+
+// counted is a socket that adds up the bytes read.
+type counted struct {
+	net.Conn
+	bytes *atomic.Int64
+}
+
+func (c counted) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	c.bytes.Add(int64(n))
+	return n, err
+}
+
+func awaitSilence(ctx context.Context, heard *atomic.Int64) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, idleLimit, fmt.Errorf("the bridge still pads after %v", idleLimit))
+	defer cancel()
+	for {
+		before := heard.Load()
+		if err := sleep(ctx, idleSettle); err != nil || heard.Load() == before {
+			return err
+		}
+	}
 }
 
 // poolCopies weighs the unpacked pool against what one connection adds.

@@ -29,12 +29,13 @@ type pages struct {
 }
 
 // loadPages has wflab load generated pages under the default, and puts each
-// straight after the last byte of the one before.
+// straight after the last byte of the one before. Their pauses are cut, or a link
+// would spend most of its time waiting for a page's connections to close.
 func (b *bench) loadPages(ctx context.Context) (*pages, error) {
 	hars, traces := filepath.Join(b.dir, "hars"), filepath.Join(b.dir, "loads")
 	for _, command := range [][]string{
 		{"data", "generate", "--pages", fmt.Sprint("--sites=", pageCount), "--visits=1", "--force", "-o", hars},
-		{"simulate", hars, "-d", "chameleon", "--loads=1", "--mark-dummies", "--force", "-o", traces},
+		{"simulate", hars, "-d", "chameleon", "--loads=1", "--pauses=cut", "--mark-dummies", "--force", "-o", traces},
 	} {
 		if _, err := b.runLab(ctx, command...); err != nil {
 			return nil, err
