@@ -28,19 +28,19 @@ type stepper struct {
 	rule
 	prober prober
 
-	visiting  bool
-	ended     bool          // the stream, in either direction
-	heard     bool          // a cell from the client, on an idle link
-	heardAt   time.Duration // of the first such
-	opensAt   time.Duration // for what waits on an idle link
-	periodAt  time.Duration
-	slot      int // the next of this period's
-	slots     int
-	grain     time.Duration
-	announced rates
-	namedFor  int           // further periods that the client has slots for
-	credit    rates         // the shares of a slot that rounding has left over
-	busyAt    time.Duration // when the client last had reason to think the link busy
+	visiting              bool
+	ended                 bool          // the stream, in either direction
+	heard                 bool          // a cell from the client, on an idle link
+	heardAt               time.Duration // of the first such
+	opensAt               time.Duration // for what waits on an idle link
+	periodAt, periodClock time.Duration
+	slot                  int // the next of this period's
+	slots                 int
+	grain                 time.Duration
+	announced             rates
+	namedFor              int           // further periods that the client has slots for
+	credit                rates         // the shares of a slot that rounding has left over
+	busyAt                time.Duration // when the client last had reason to think the link busy
 }
 
 // Received wakes an idle bridge for traffic, and not for a lone cell.
@@ -112,7 +112,9 @@ func (s *stepper) Fire(now time.Duration) scheduler.Action {
 		s.link.Decide(now, 0, 0)
 		return scheduler.Carry
 	}
-	if s.slot == s.slots && !s.beginPeriod(now) {
+	// A blocked link loses the rest of its period, so that the walk keeps to the clock.
+	over := s.slot == s.slots || s.slot > 1 && s.link.Clock(now) >= s.periodClock+steps.Period
+	if over && !s.beginPeriod(now) {
 		s.link.Post([]byte{messageStop})
 		s.link.Decide(now, 0, 0)
 		s.visiting = false
@@ -152,7 +154,7 @@ func (s *stepper) beginPeriod(now time.Duration) bool {
 	s.held = next != s.rates()
 	s.credit.down += next.down * steps.Period.Seconds()
 	s.periodAt, s.slot, s.slots, s.grain = now, 0, max(1, int(s.credit.down)), s.tick
-	s.credit.down = max(0, s.credit.down-float64(s.slots))
+	s.periodClock, s.credit.down = clock, max(0, s.credit.down-float64(s.slots))
 	if s.walk.Level() == steps.Talk {
 		s.grain = talkDownBeat
 	}

@@ -13,6 +13,8 @@ const (
 	// least this chance. Closes fill the trickle, so it waits longer.
 	starvedAfter, trickleStarvedAfter = 4 * time.Second, 12 * time.Second
 	starvedChance                     = 0.1
+	// A queue that no chat or poll builds is left at once, whatever came before it.
+	pageQueue, pageChance = 16, 0.4
 	// After so long without traffic, a walk only falls, and with this chance.
 	abandonedAfter  = time.Minute
 	abandonedChance = 0.1
@@ -88,6 +90,8 @@ func (r *rule) overrule(clock time.Duration, d steps.Draw) steps.Draw {
 	switch {
 	case clock-r.lastTraffic() > abandonedAfter && r.link.Backlog() == 0:
 		return steps.Ruled(d.Situation, 0, chanceIf(level.Allows(steps.Down), max(abandonedChance, d.Chances[steps.Down])))
+	case level < steps.Low && r.link.Backlog() >= pageQueue && d.Chances[steps.Up] < pageChance:
+		return steps.Ruled(d.Situation, pageChance, 0)
 	case level >= steps.Low && d.Chances[steps.Up] < liftChance && (r.down.sole(&r.up, soleDownload/4) || r.up.sole(&r.down, soleUpload/2)):
 		return steps.Ruled(d.Situation, chanceIf(level < steps.High, liftChance), 0)
 	case min(max(r.down.fullFor, r.up.fullFor), r.walk.Stayed()) >= patience && d.Chances[steps.Up] < starvedChance && level < steps.High:

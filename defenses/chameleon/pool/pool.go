@@ -23,8 +23,10 @@ import (
 
 // The format's constants and limits.
 const (
-	// Version is what Encode writes, and StepsVersion what WithSteps does.
-	Version, StepsVersion = 1, 2
+	// Version is what Encode writes.
+	Version = 1
+	// StepsVersion is what WithSteps writes.
+	StepsVersion = 2
 	// Tick is the resolution of times.
 	Tick = 100 * time.Microsecond
 	// MaxGap is the longest gap kept; longer ones are cut to it.

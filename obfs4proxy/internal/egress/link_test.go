@@ -69,10 +69,9 @@ func visit(t *testing.T, spec string, rate float64, watch time.Duration) (wait, 
 
 func TestAThrottledLinkStaysPaddedAndResponsive(t *testing.T) {
 	// The tails are each defense's own. That of the steps is random, and is cut off
-	// two minutes after twice the linger. Its rates are given, since the time to send
-	// one period's cells at this share grows with them.
+	// two minutes after twice the linger.
 	for spec, most := range map[string]struct{ wait, tail float64 }{
-		"chameleon linger=1 low=420 high=420": {6, 130}, "chameleon preset=steady": {3, 5}, "chameleon controller=steady preset=strong": {3, 15},
+		"chameleon linger=1": {4, 130}, "chameleon preset=steady": {3, 5}, "chameleon controller=steady preset=strong": {3, 15},
 		"front preset=modern": {3, 10}, "tamaraw preset=modern": {3, 12}, "regulator": {3, 8},
 	} {
 		synctest.Test(t, func(t *testing.T) {

@@ -141,6 +141,25 @@ func TestChatsAndPollsAreCheapAndQuick(t *testing.T) {
 	}
 }
 
+func TestAPageIsNoSlowerBesideAPoll(t *testing.T) {
+	for _, preset := range steps.Presets() {
+		sim := simulatorOf(t, "chameleon preset="+preset)
+		var alone, beside time.Duration
+		for i, load := range builtinLoads(12) {
+			p, path := load.Draw()
+			visit := Act{At: time.Duration(40+9*i) * time.Second, Page: p, Circuit: path}
+			poll := Everyday([]string{"poll 30 s", "poll 5 s", "chat"}[i%3], 3*time.Minute, path, rand.New(rand.NewPCG(1, 1)))
+			for total, acts := range map[*time.Duration][]Act{&alone: {visit}, &beside: {visit, poll}} {
+				_, _, waits := sceneOf(t, sim, load.Name, acts...)
+				*total += waits[slices.IndexFunc(waits, func(w Wait) bool { return w.Act == 0 })].Until - visit.At
+			}
+		}
+		if beside > alone*6/5 {
+			t.Errorf("%s: %v against %v", preset, beside, alone)
+		}
+	}
+}
+
 // The debt that slows an end would take hours to build up.
 func TestALongSlowChatNeverSlowsTheLink(t *testing.T) {
 	p := page.Page{Hosts: []page.Host{{}}}
