@@ -24,7 +24,7 @@ type usage struct {
 	latest      float32 // and in the last period
 	fullFor     time.Duration
 	lastUsed    time.Duration
-	total       float32 // since the link was last at rest
+	total       float32 // since the last pause
 }
 
 // count weighs a cell by its bytes, so that a peer cannot fill slots for nothing.

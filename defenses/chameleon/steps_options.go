@@ -13,13 +13,13 @@ import (
 
 func stepOptions() options.Schema {
 	return options.Schema{
-		options.Float("low", 420, 50, 5000, "Down cells a second at the low level, where a visit begins."),
+		options.Float("low", 385, 50, 5000, "Down cells a second at the low level, where a visit begins."),
 		options.Float("low-up", 92, 40, 2000, "And up cells a second."),
 		options.Float("high", 1260, 50, 10000, "Down cells a second at the high level."),
 		options.Float("high-up", 180, 40, 2000, "And up cells a second, of which tor's SENDMEs take one for 31 down."),
-		options.Float("lean", 0.75, 0, 4, "How far demand bends the pool's chances; with 0 they ignore it until the slots stay full."),
-		options.Float("haste", 1.5, 0.01, 100, "Factor on the odds of a step up to the high level."),
-		options.Float("patience", 0.8, 0.01, 100, "Divisor of the odds of a step down from the low or high level."),
+		options.Float("lean", 0.55, 0, 4, "How far demand bends the pool's chances at the low and high levels; with 0 they ignore it until the slots stay full."),
+		options.Float("haste", 1.6, 0.01, 100, "Factor on the odds of a step up to the high level."),
+		options.Float("patience", 0.84, 0.01, 100, "Divisor of the odds of a step down from the low or high level."),
 		options.Float("linger", 150, 1, 600, "Least seconds of trickle after a visit. It must outlast the 115 s after which a browser closes its connections."),
 	}
 }
@@ -27,7 +27,7 @@ func stepOptions() options.Schema {
 func stepPresets() map[string]options.Args {
 	return map[string]options.Args{
 		"light":  {"low": "420", "low-up": "85", "high": "1240", "high-up": "159", "lean": "0.95", "haste": "1.2", "patience": "0.85"},
-		"strong": {"low": "517", "low-up": "88", "high": "1260", "high-up": "174", "lean": "0.89", "haste": "1.4", "patience": "0.96"},
+		"strong": {"low": "480", "low-up": "88", "high": "1260", "high-up": "174", "lean": "0.62", "haste": "1.8", "patience": "1.04"},
 	}
 }
 

@@ -30,7 +30,9 @@ const (
 	// begin with one large file. Before that it is lifted to the high level.
 	soleDownload, soleUpload = 1500, 160
 	// Any other must fill the slots for longer than all but the largest pages do.
-	transferAfter = 40 * time.Second
+	downloadAfter, uploadAfter = 40 * time.Second, 8 * time.Second
+	// What follows a pause may be a transfer of its own. Video pauses for less than restAfter.
+	pauseAfter, restAfter = 2 * time.Second, 8 * time.Second
 	// It falls back once it uses less than this share of its slots.
 	transferShare = 0.4
 )
@@ -69,15 +71,15 @@ func (r *rule) step(clock time.Duration) bool {
 		return false
 	}
 	if level == steps.High {
-		r.download = r.climb(clock, steps.Download, r.download, &r.down, r.down.sole(&r.up, soleDownload))
-		r.upload = r.climb(clock, steps.Upload, r.upload, &r.up, r.up.sole(&r.down, soleUpload))
+		r.download = r.climb(clock, steps.Download, r.download, &r.down, r.down.sole(&r.up, soleDownload) && !r.paused || r.down.fullFor >= downloadAfter)
+		r.upload = r.climb(clock, steps.Upload, r.upload, &r.up, r.up.sole(&r.down, soleUpload) || r.up.fullFor >= uploadAfter)
 		if r.download+r.upload > 0 {
 			return true
 		}
 	}
 	r.walk.Take(r.roll(clock, r.overrule(clock, r.walk.Weigh(signs, r.bias))))
-	if r.walk.Level() < steps.Low && clock-r.lastTraffic() > steps.Period {
-		r.down.total, r.up.total, r.paused = 0, 0, false
+	if quiet := clock - r.lastTraffic(); quiet > pauseAfter {
+		r.down.total, r.up.total, r.paused = 0, 0, r.paused && quiet < restAfter
 	}
 	return true
 }
@@ -112,9 +114,8 @@ func (r *rule) ends(clock time.Duration) bool {
 	return r.roll(clock, steps.Ruled(situation, 0, chanceIf(over, 1))) == steps.Down
 }
 
-func (r *rule) climb(clock time.Duration, question steps.Question, rung uint8, own *usage, sole bool) uint8 {
-	transfer := sole && !r.paused || rung > 0 || min(own.fullFor, r.walk.Stayed()) >= transferAfter
-	up := chanceIf(transfer && own.latest > fullShare && r.transferRate(question, rung) < mostTransferRate && !r.held, transferChance)
+func (r *rule) climb(clock time.Duration, question steps.Question, rung uint8, own *usage, transfer bool) uint8 {
+	up := chanceIf((transfer || rung > 0) && own.latest > fullShare && r.transferRate(question, rung) < mostTransferRate && !r.held, transferChance)
 	down := chanceIf(rung > 0 && max(own.latest, own.share-transferShare/2) < transferShare, transferChance)
 	switch r.roll(clock, steps.Ruled(steps.Situation{Question: question, Case: rung}, up, down)) {
 	case steps.Up:

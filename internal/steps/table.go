@@ -134,10 +134,10 @@ func (t *Table) Clone() *Table {
 // longestPattern is the most levels that a walk remembers.
 const longestPattern = 6
 
-// Bias is what the options do to a table's odds.
+// Bias is what the options do to the odds at the levels Low and High.
 type Bias struct {
 	Lean     float64 // a power of each factor of demand
-	Up, Down float64 // factors, at the levels Low and High
+	Up, Down float64 // factors
 }
 
 // Walk is one link's place in a table.
@@ -177,7 +177,7 @@ func (w *Walk) Weigh(demand Demand, bias Bias) Draw {
 		d.Demand[s] = s.Axis().Place(demand[s])
 	}
 	if level < Low {
-		bias.Up, bias.Down = 1, 1
+		bias = Bias{1, 1, 1}
 	}
 	var odds [Stay]float64
 	for move, factor := range [...]float64{Up: bias.Up, Down: bias.Down} {

@@ -200,6 +200,35 @@ func TestStepsKeepUpWithTransfers(t *testing.T) {
 	}
 }
 
+func TestAnUploadBesideOtherTrafficClimbs(t *testing.T) {
+	for _, preset := range steps.Presets() {
+		for n := range uint64(4) {
+			beside := Everyday("audio", 2*time.Minute, usualCircuit(), rand.New(rand.NewPCG(n, 1)))
+			upload := Act{At: 10 * time.Second, Page: page.Exchange(10e6, 400), Circuit: usualCircuit()}
+			_, _, waits := sceneOf(t, simulatorOf(t, "chameleon preset="+preset), fmt.Sprint(n), upload, beside)
+			if w := waits[slices.IndexFunc(waits, func(w Wait) bool { return w.Act == 0 })]; w.Until-w.From > 40*time.Second {
+				t.Errorf("%s: 10 MB took %v", preset, w.Until-w.From)
+			}
+		}
+	}
+}
+
+func TestASlowPollSoonGetsTheTalkLevel(t *testing.T) {
+	slow, all := 0, 0
+	for n := range uint64(20) {
+		path := page.Circuit{RoundTrip: time.Duration(200+13*n) * ms, Rate: 8e6}
+		_, _, waits := sceneOf(t, simulatorOf(t, "chameleon"), fmt.Sprint(n), Everyday("poll 30 s", 5*time.Minute, path, rand.New(rand.NewPCG(n, 1))))
+		for _, w := range waits[1:] {
+			if all++; w.Until-w.From > path.RoundTrip+300*ms {
+				slow++
+			}
+		}
+	}
+	if slow > all/5 {
+		t.Errorf("%d of %d polls after the first were slow", slow, all)
+	}
+}
+
 func TestVideoCostsLittleMoreThanItself(t *testing.T) {
 	for _, path := range []page.Circuit{usualCircuit(), {RoundTrip: 400 * ms, Rate: 100e6}, {RoundTrip: 150 * ms, Rate: 20e6}} {
 		video := Everyday("video", 3*time.Minute, path, rand.New(rand.NewPCG(1, 1)))
