@@ -198,7 +198,7 @@ func (l *Link) Before(version int) bool {
 	return l.OldPeer && version > 1 || l.version != 0 && l.version < version
 }
 
-// Vouch, during Queued, has what waits count as traffic, even if it is one cell.
+// Vouch has what waits count as traffic, even if it is one cell. Call it during Queued.
 func (l *Link) Vouch() { l.vouched = true }
 
 // Post has the next slot carry a message of 1 to MaxMessage bytes to the peer's

@@ -28,19 +28,23 @@ type stepper struct {
 	rule
 	prober prober
 
-	visiting              bool
-	ended                 bool          // the stream, in either direction
-	heard                 bool          // a cell from the client, on an idle link
-	heardAt               time.Duration // of the first such
-	opensAt               time.Duration // for what waits on an idle link
+	visiting bool
+	ended    bool // the stream, in either direction
+
+	// Of a visit's opening.
+	heard            bool // a lone cell from the client
+	heardAt, opensAt time.Duration
+
+	// Of the present period.
 	periodAt, periodClock time.Duration
-	slot                  int // the next of this period's
-	slots                 int
-	grain                 time.Duration
+	slot, slots           int
+	grain                 time.Duration // slots leave at multiples of it
 	announced             rates
-	namedFor              int           // further periods that the client has slots for
-	credit                rates         // the shares of a slot that rounding has left over
-	busyAt                time.Duration // when the client last had reason to think the link busy
+	credit                rates // the shares of a slot that rounding has left over
+	namedFor              int   // further periods that the client has slots for
+
+	busyAt    time.Duration // when the client last had reason to think the link busy
+	reassures bool          // the cell that waits is traffic only for an old client's sake
 }
 
 // Received wakes an idle bridge for traffic, and not for a lone cell.
@@ -68,7 +72,8 @@ func (s *stepper) Received(now time.Duration, cell scheduler.Cell) error {
 // Queued takes an answer to a lone cell for traffic: tor sends no keep-alive so
 // soon after it has heard a cell.
 func (s *stepper) Queued(now time.Duration) {
-	if !s.visiting && s.answers(now) || s.visiting && s.link.Before(trickleVersion) && now-s.busyAt > oldClientPatience/4 {
+	s.reassures = s.visiting && !s.link.Busy() && s.link.Before(trickleVersion) && now-s.busyAt > oldClientPatience/4
+	if s.reassures || !s.visiting && s.answers(now) {
 		s.link.Vouch()
 	}
 }
@@ -126,10 +131,12 @@ func (s *stepper) Fire(now time.Duration) scheduler.Action {
 func (s *stepper) Sent(now time.Duration, kind scheduler.Kind) {
 	s.prober.sent++
 	s.ended = s.ended || kind == scheduler.End
-	s.down.count(s.link.Clock(now), scheduler.Cell{Kind: kind, Size: scheduler.CellSize})
 	if kind == scheduler.Data {
-		s.busyAt = now
+		if s.busyAt = now; s.reassures {
+			kind, s.reassures = scheduler.Lone, false
+		}
 	}
+	s.down.count(s.link.Clock(now), scheduler.Cell{Kind: kind, Size: scheduler.CellSize})
 }
 
 // beginPeriod reports whether there is one. No visit ends on a busy link, since

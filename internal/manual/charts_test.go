@@ -21,15 +21,16 @@ type panel struct{ title, column string }
 type row map[string]string
 
 func TestChartsMatchTheTables(t *testing.T) {
-	rows := chartedRows(read(t, "docs/tables.md"))
+	page := read(t, "docs/tables.md")
+	rows := chartedRows(page, "On shared recordings", "Other defenses")
 	if len(rows) < 2 {
 		t.Fatalf("found %d rows in docs/tables.md", len(rows))
 	}
-	for name, panels := range map[string][]panel{
-		"docs/results-page.svg": {{"Attacker's accuracy, %", "Accuracy %"}, {"Extra time, %", "Time %"}, {"Extra bandwidth, %", "Bandwidth %"}},
-		"docs/results-hour.svg": {{"Browsing, MB an hour", "Page after page"}, {"A poll every 3 s", "poll 3 s"}, {"A chat", "chat"}},
+	for name, want := range map[string]string{
+		"docs/results-page.svg":  drawChart(t, rows, []panel{{"Attacker's accuracy, %", "Accuracy %"}, {"Extra time, %", "Time %"}, {"Extra bandwidth, %", "Bandwidth %"}}),
+		"docs/results-hour.svg":  drawChart(t, rows, []panel{{"Browsing, MB an hour", "Page after page"}, {"A poll every 3 s", "poll 3 s"}, {"A chat", "chat"}}),
+		"docs/results-front.svg": drawFronts(t, chartedRows(page, "On shared recordings", "Other defenses", "Further settings", "Published defaults")),
 	} {
-		want := drawChart(t, rows, panels)
 		if *update {
 			if err := os.WriteFile(root+name, []byte(want), 0o644); err != nil {
 				t.Fatal(err)
@@ -40,11 +41,10 @@ func TestChartsMatchTheTables(t *testing.T) {
 	}
 }
 
-// chartedRows joins each defense's lines in the tables of the page. It leaves out
-// the runs whose tests or attacks differ, as their bars would not compare.
-func chartedRows(page string) (rows []row) {
+// chartedRows joins each defense's lines in the tables of the named runs.
+func chartedRows(page string, runs ...string) (rows []row) {
 	for run := range strings.SplitSeq(page, "\n## ") {
-		if strings.HasPrefix(run, "On an unseen recording\n") || strings.HasPrefix(run, "Published defaults\n") {
+		if name, _, _ := strings.Cut(run, "\n"); !slices.Contains(runs, name) {
 			continue
 		}
 		var header []string
@@ -78,7 +78,7 @@ func drawChart(t *testing.T, rows []row, panels []panel) string {
 	fmt.Fprintf(&b, `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" font-family="sans-serif" font-size="14" fill="#222">`+"\n", width, top+pitch*len(rows)+4)
 	b.WriteString(`<rect width="100%" height="100%" fill="#fff"/>` + "\n")
 	for i, r := range rows {
-		text(labelWidth-10, top+pitch*i+14, ` text-anchor="end"`, strings.TrimSuffix(r["Defense"], " preset=balanced"))
+		text(labelWidth-10, top+pitch*i+14, ` text-anchor="end"`, strings.NewReplacer(" preset=balanced", "", "controller=steady preset=", "steady ").Replace(r["Defense"]))
 	}
 	panelWidth := (width - labelWidth) / len(panels)
 	for i, p := range panels {
@@ -87,7 +87,7 @@ func drawChart(t *testing.T, rows []row, panels []panel) string {
 		figures, values := columnOf(t, rows, p.column)
 		for j, r := range rows {
 			length, color := int(values[j]/slices.Max(values)*float64(panelWidth-figureWidth)+0.5), "#9aa3ab"
-			if strings.HasPrefix(r["Defense"], "chameleon") {
+			if familyOf(r["Defense"]) == "chameleon" {
 				color = "#0072b2"
 			}
 			fmt.Fprintf(&b, "<rect x=\"%d\" y=\"%d\" width=\"%d\" height=\"18\" fill=\"%s\"/>\n", left, top+pitch*j, length, color)

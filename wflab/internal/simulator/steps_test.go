@@ -65,9 +65,9 @@ func TestTheSameMovesGiveTheSameDecisions(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		var moves []steps.Move
+		var moves []int
 		for _, d := range stats.Draws {
-			moves = append(moves, d.Taken)
+			moves = append(moves, int(d.Taken))
 		}
 		key, decisions := fmt.Sprint(moves), fmt.Sprint(stats.Transcript)
 		if other, found := seen[key]; found {
@@ -308,7 +308,11 @@ func TestEarlierClientsGetTheSteps(t *testing.T) {
 				p, path := load.Draw()
 				tor.open(p, path, func() {})
 				tor.keepAlives(func() bool { return keepAlives && conn.now < 10*time.Minute })
-				if err := conn.carry(tor); err != nil || keepAlives && stops(conn.stats.Transcript) != 1 {
+				err := conn.carry(tor)
+				if slices.ContainsFunc(conn.output, func(c trace.Cell) bool { return c.Dummy && c.Time > 6*time.Minute }) {
+					t.Errorf("version %d, %s: keep-alives kept the padding going", version, load.Name)
+				}
+				if err != nil || keepAlives && stops(conn.stats.Transcript) != 1 {
 					t.Errorf("version %d, %s, keep-alives %t: %d stops, %v", version, load.Name, keepAlives, stops(conn.stats.Transcript), err)
 				}
 			}

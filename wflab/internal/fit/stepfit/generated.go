@@ -61,4 +61,3 @@ func (d dice) page(name string) (p page.Page) {
 	}
 	return p
 }
-
