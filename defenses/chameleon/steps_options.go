@@ -15,7 +15,7 @@ func stepOptions() options.Schema {
 	return options.Schema{
 		options.Float("low", 385, 50, 5000, "Down cells a second at the low level, where a visit begins."),
 		options.Float("low-up", 92, 40, 2000, "And up cells a second."),
-		options.Float("high", 1260, 50, 10000, "Down cells a second at the high level."),
+		options.Float("high", 1330, 50, 10000, "Down cells a second at the high level."),
 		options.Float("high-up", 180, 40, 2000, "And up cells a second, of which tor's SENDMEs take one for 31 down."),
 		options.Float("lean", 0.55, 0, 4, "How far demand bends the pool's chances at the low and high levels; with 0 they ignore it until the slots stay full."),
 		options.Float("haste", 1.6, 0.01, 100, "Factor on the odds of a step up to the high level."),
