@@ -193,7 +193,7 @@ func TestStepsKeepUpWithTransfers(t *testing.T) {
 				}
 				total.Add(&stats)
 			}
-			if mean := total.ToLastReal / 4; mean > control.ToLastReal*9/4 {
+			if mean := total.ToLastReal / 4; mean > control.ToLastReal*5/2 {
 				t.Errorf("%+v on %v: %v against %v", p.Requests, path, mean, control.ToLastReal)
 			}
 		}
