@@ -4,10 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/internal/inforce"
+	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/transports/base"
 	"github.com/chameleon-pt/chameleon/transports/internal/handshake"
 )
@@ -19,8 +22,9 @@ type client struct {
 	plans     planCache
 	padding   paddingUsage
 	buffers   bufferPool
-	agreed    *agreement // set only by Probe
 }
+
+var _ inforce.Client = (*client)(nil)
 
 // NewClient implements base.Transport.
 func (t Transport) NewClient(host base.Host) base.Client {
@@ -28,6 +32,27 @@ func (t Transport) NewClient(host base.Host) base.Client {
 }
 
 func (c *client) Dial(ctx context.Context, dial base.DialFunc, address string, args options.Args) (base.Conn, error) {
+	return c.connect(ctx, dial, address, args, new(agreement))
+}
+
+// DialAndTell implements inforce.Client.
+func (c *client) DialAndTell(ctx context.Context, dial base.DialFunc, address string, args options.Args) (base.Conn, inforce.Setting, error) {
+	var a agreement
+	conn, err := c.connect(ctx, dial, address, args, &a)
+	if err != nil {
+		return nil, inforce.Setting{}, err
+	}
+	return conn, c.transport.describe(a.pick, a.values), nil
+}
+
+// agreement is what a client has accepted.
+type agreement struct {
+	offer
+	pick   string
+	values options.Values
+}
+
+func (c *client) connect(ctx context.Context, dial base.DialFunc, address string, args options.Args, agreed *agreement) (base.Conn, error) {
 	line, err := c.transport.parseLine(args)
 	if err != nil {
 		return nil, &base.ConfigError{Err: err}
@@ -53,7 +78,7 @@ func (c *client) Dial(ctx context.Context, dial base.DialFunc, address string, a
 	ch := newChannel(raw, session, &c.buffers, c.host)
 	var plan scheduler.Plan
 	err = ch.setUp(ctx, func() (err error) {
-		plan, err = c.exchange(ch, line)
+		plan, err = c.exchange(ch, line, agreed)
 		return err
 	})
 	if err != nil {
@@ -62,8 +87,8 @@ func (c *client) Dial(ctx context.Context, dial base.DialFunc, address string, a
 	return ch.start(plan, scheduler.Client, meter)
 }
 
-func (c *client) exchange(ch *channel, line bridgeLine) (scheduler.Plan, error) {
-	o, err := c.greet(ch)
+func (c *client) exchange(ch *channel, line bridgeLine, agreed *agreement) (scheduler.Plan, error) {
+	o, err := c.greet(ch, line.pick)
 	if err != nil {
 		return scheduler.Plan{}, err
 	}
@@ -71,35 +96,42 @@ func (c *client) exchange(ch *channel, line bridgeLine) (scheduler.Plan, error) 
 	if err != nil {
 		return scheduler.Plan{}, &base.ConfigError{Err: err}
 	}
-	c.agreed.record(values, o.FileHash)
-	if line.fileHash != "" && line.fileHash != o.FileHash {
+	*agreed = agreement{o, line.pick, values}
+	if c.transport.passesOver(o, line.pick) {
+		agreed.pick = ""
+		c.notify("ignoring the bridge line's preset: this defense has none, and the bridge offers only its default")
+	}
+	if line.fileHash != "" && !slices.ContainsFunc(o.files(), func(f fileName) bool { return f.Hash == line.fileHash }) {
 		option := c.transport.Defense.File.Option
 		c.notify(fmt.Sprintf("the bridge has changed its %s, and the new one is in use; its bridge line now has %s=%s", option, option, o.FileHash))
 	}
 
 	key := o.FileHash + " " + values.Args().String()
-	if plan, ok := c.plans.get(key); ok {
+	if plan, ok := c.plans.get(key); ok && len(o.Files) == 0 {
 		return plan, ch.sendJSON(request{})
 	}
-	file, fetched, err := c.obtainFile(ch, o)
+	files, fetched, err := c.obtainFiles(ch, o)
 	if err != nil {
 		return scheduler.Plan{}, err
 	}
-	plan, err := c.plans.prepare(key, defense.Spec{Definition: c.transport.Defense, Values: values, Data: file})
+	plan, err := c.plans.prepare(key, defense.Spec{Definition: c.transport.Defense, Values: values, Data: files[o.FileHash]})
 	if err != nil {
 		return scheduler.Plan{}, &base.ConfigError{Err: fmt.Errorf("the bridge's settings are refused: %w", err)}
 	}
-	if fetched {
-		if err := c.files.store(o.FileHash, file); err != nil {
+	for _, hash := range fetched {
+		if err := c.files.store(hash, files[hash]); err != nil {
 			c.notify(fmt.Sprintf("the bridge's %s cannot be cached, and will be fetched again: %v", c.transport.Defense.File.Option, err))
 		}
 	}
 	return plan, nil
 }
 
-func (c *client) greet(ch *channel) (offer, error) {
+func (c *client) greet(ch *channel, pick string) (offer, error) {
 	var o offer
-	if err := ch.sendJSON(hello{Version: protocolVersion, Defense: c.transport.Name()}); err != nil {
+	if !offers.IsName(pick) {
+		pick = "" // a long one would show in the hello's size
+	}
+	if err := ch.sendJSON(hello{Version: protocolVersion, Defense: c.transport.Name(), Preset: pick}); err != nil {
 		return o, err
 	}
 	err := ch.receiveJSON(&o)
@@ -109,30 +141,47 @@ func (c *client) greet(ch *channel) (offer, error) {
 	return o, err
 }
 
-// obtainFile sends the request, and returns the file that the offer names.
-func (c *client) obtainFile(ch *channel, o offer) (file []byte, fetched bool, err error) {
+// obtainFiles sends the request. It returns the offer's files by their hashes,
+// and the hashes of those that the bridge had to send.
+func (c *client) obtainFiles(ch *channel, o offer) (files map[string][]byte, fetched []string, err error) {
 	described := c.transport.Defense.File
 	if described == nil {
-		return nil, false, ch.sendJSON(request{})
+		return nil, nil, ch.sendJSON(request{})
 	}
+	files = map[string][]byte{}
 	if described.Builtin != nil {
-		if file := described.Builtin(); defense.Hash(file) == o.FileHash {
-			return file, false, ch.sendJSON(request{})
+		builtin := described.Builtin()
+		files[defense.Hash(builtin)] = builtin
+	}
+	var lacking []int
+	for i, f := range o.files() {
+		if files[f.Hash] != nil {
+			continue
+		}
+		if file, ok := c.files.load(f.Hash); ok {
+			files[f.Hash] = file
+		} else {
+			lacking = append(lacking, i)
 		}
 	}
-	if file, ok := c.files.load(o.FileHash); ok {
-		return file, false, ch.sendJSON(request{})
+	r := request{SendFiles: lacking}
+	if len(o.Files) == 0 {
+		r = request{SendFile: len(lacking) > 0}
 	}
-	if err := ch.sendJSON(request{SendFile: true}); err != nil {
-		return nil, false, err
+	if err := ch.sendJSON(r); err != nil {
+		return nil, nil, err
 	}
-	if file, err = ch.receive(o.FileSize); err != nil {
-		return nil, false, fmt.Errorf("fetching the bridge's %s: %w", described.Option, err)
+	for _, i := range lacking {
+		f := o.files()[i]
+		if files[f.Hash], err = ch.receive(f.Size); err != nil {
+			return nil, nil, fmt.Errorf("fetching the bridge's %s: %w", described.Option, err)
+		}
+		if defense.Hash(files[f.Hash]) != f.Hash {
+			return nil, nil, &base.ConfigError{Err: fmt.Errorf("the %s that the bridge sent does not match its hash", described.Option)}
+		}
+		fetched = append(fetched, f.Hash)
 	}
-	if defense.Hash(file) != o.FileHash {
-		return nil, false, &base.ConfigError{Err: fmt.Errorf("the %s that the bridge sent does not match its hash", described.Option)}
-	}
-	return file, true, nil
+	return files, fetched, nil
 }
 
 func (c *client) notify(message string) {

@@ -218,7 +218,7 @@ func TestIdleConnectionHoldsNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newPipeRig(t, null.Definition())
 		l, bridge := r.bareClient()
-		started, err := l.start(r.server.(*server).plan, scheduler.Client, nil)
+		started, err := l.start(r.server.(*server).menu.pick("").plan, scheduler.Client, nil)
 		must(t, err)
 		defer started.Close()
 		client := started.(*conn)

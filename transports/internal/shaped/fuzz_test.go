@@ -26,13 +26,14 @@ func wantOneLine(t *testing.T, err error) {
 func FuzzOffer(f *testing.F) {
 	transport := Transport{ticking(time.Second, nil)}
 	f.Add([]byte(`{"version":1,"defense":"ticker","options":{"level":"1"},"file_size":1,"file_hash":"` + defense.Hash(nil) + `"}`))
+	f.Add([]byte(`{"version":3,"defense":"ticker","picked":"a","offered":["a","\n"],"files":[{"hash":"","size":0}]}`))
 	f.Add([]byte(`null`))
 	f.Fuzz(func(t *testing.T, message []byte) {
 		var o offer
 		if json.Unmarshal(message, &o) != nil {
 			return
 		}
-		values, err := transport.accept(o, bridgeLine{demands: options.Args{"level": "1"}})
+		values, err := transport.accept(o, bridgeLine{pick: "a", demands: options.Args{"level": "1"}})
 		if err != nil {
 			wantOneLine(t, err)
 		} else if values.Int("level") != 1 || values.Text("model") != "" || !isHash(o.FileHash) || o.FileSize > defense.MaxFileSize {

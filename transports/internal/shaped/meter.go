@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/internal/inforce"
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
 
@@ -32,6 +33,34 @@ type paddingUsage struct {
 	mu    sync.Mutex
 	since time.Time
 	bytes int64
+}
+
+// CapUse implements inforce.Client.
+func (c *client) CapUse() inforce.CapUse {
+	u := &c.padding
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if time.Since(u.since) >= capPeriod {
+		return inforce.CapUse{}
+	}
+	return inforce.CapUse{Bytes: u.bytes, Until: u.since.Add(capPeriod)}
+}
+
+// ResumeCap implements inforce.Client.
+func (c *client) ResumeCap(use inforce.CapUse) {
+	u := &c.padding
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	// A clock that was wrong must not make the period longer.
+	if left := min(time.Until(use.Until), capPeriod); left > 0 {
+		u.since, u.bytes = time.Now().Add(left-capPeriod), use.Bytes
+	}
+}
+
+// Cap implements inforce.Client.
+func (c *client) Cap(args options.Args) int64 {
+	line, _ := c.transport.parseLine(args) // a faulty line has none
+	return line.paddingCap
 }
 
 // charge counts one frame of padding, and tells the user if it was the last.

@@ -2,34 +2,27 @@ package shaped
 
 import (
 	"context"
+	"strings"
 
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
 
-// agreement is the part of an offer that a client has accepted.
-type agreement struct {
-	settings options.Args
-	fileHash string
-}
-
-func (a *agreement) record(values options.Values, fileHash string) {
-	if a != nil {
-		a.settings, a.fileHash = values.Args(), fileHash
-	}
-}
-
-// Probe dials as a new client would, and also returns the bridge's settings. A
-// pool or model is named by its hash.
+// Probe dials as a new client would, and also returns the bridge's settings and
+// the names of any others that it offers. A pool or model is named by its hash.
 func (t Transport) Probe(ctx context.Context, dial base.DialFunc, address string, args options.Args) (base.Conn, options.Args, error) {
-	c := t.NewClient(base.Host{}).(*client)
-	c.agreed = new(agreement)
-	conn, err := c.Dial(ctx, dial, address, args)
+	var agreed agreement
+	conn, err := t.NewClient(base.Host{}).(*client).connect(ctx, dial, address, args, &agreed)
 	if err != nil {
 		return nil, nil, err
 	}
+	settings := agreed.values.Args()
 	if file := t.Defense.File; file != nil {
-		c.agreed.settings[file.Option] = c.agreed.fileHash
+		settings[file.Option] = agreed.FileHash
 	}
-	return conn, c.agreed.settings, nil
+	if names := agreed.names(); len(names) > 0 {
+		settings[offers.Option] = strings.Join(names, ",")
+	}
+	return conn, settings, nil
 }

@@ -34,7 +34,7 @@ type rig struct {
 	sockets func() (client, bridge net.Conn)
 
 	bridgeDir, clientDir string
-	received             atomic.Int64 // frames
+	received, sent       atomic.Int64 // frames
 	mu                   sync.Mutex
 	notices              []string
 }
@@ -70,7 +70,9 @@ func (r *rig) startClient(d defense.Definition) {
 			r.notices = append(r.notices, message)
 		},
 		OnFrame: func(f base.Frame) {
-			if !f.Sent {
+			if f.Sent {
+				r.sent.Add(1)
+			} else {
 				r.received.Add(1)
 			}
 		},
@@ -153,7 +155,7 @@ func (r *rig) scriptedClient(script func(*channel)) (*channel, base.Conn, error)
 // bareClient is set up, and then sends only what the test does.
 func (r *rig) bareClient() (*channel, *conn) {
 	ch, bridge, err := r.scriptedClient(func(ch *channel) {
-		_, _ = r.client.(*client).greet(ch)
+		_, _ = r.client.(*client).greet(ch, "")
 		_ = ch.sendJSON(request{})
 	})
 	must(r.t, err)
@@ -183,7 +185,7 @@ func (r *rig) scriptedBridge(o offer, script func(*channel)) (*channel, base.Con
 	return ch, client, err
 }
 
-func (r *rig) offer() offer { return r.server.(*server).offer }
+func (r *rig) offer() offer { return r.server.(*server).menu.pick("").offer }
 
 func (ch *channel) cell(kind scheduler.Kind, size int) []byte {
 	return seal(nil, ch.encoder, typeCell+byte(kind), make([]byte, size))

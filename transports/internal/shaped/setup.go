@@ -18,7 +18,7 @@ import (
 
 // Between the handshake and the first cell, the ends agree on the defense:
 //
-//	client: hello    bridge: offer    client: request    bridge: the file, if asked
+//	client: hello    bridge: offer    client: request    bridge: the files asked for
 //
 // Each message fills set-up frames, and ends with one that is not full.
 const (
@@ -27,6 +27,7 @@ const (
 	oldestVersion, protocolVersion = 1, 3
 
 	maxSetupMessage = 8 << 10
+	maxListed       = 100 // names, which leaves room for the rest of an offer
 
 	setupPatience = 30 * time.Second // for each message, or batch of a file
 	setupTimeout  = 10 * time.Minute // for all of it
@@ -35,6 +36,7 @@ const (
 type hello struct {
 	Version int    `json:"version"` // the newest that the client speaks
 	Defense string `json:"defense"`
+	Preset  string `json:"preset,omitempty"` // the setting that its line picks
 }
 
 type offer struct {
@@ -43,10 +45,31 @@ type offer struct {
 	Options  options.Args `json:"options"`
 	FileHash string       `json:"file_hash,omitempty"`
 	FileSize int          `json:"file_size,omitempty"`
+	// Picked is the hello's preset, if the bridge offers it. Otherwise the
+	// options are the default's.
+	Picked  string   `json:"picked,omitempty"`
+	Offered []string `json:"offered,omitempty"` // at most maxListed
+	// Files lists every file of the port, if its settings have more than one.
+	Files []fileName `json:"files,omitempty"`
+}
+
+type fileName struct {
+	Hash string `json:"hash"`
+	Size int    `json:"size"`
+}
+
+// files returns all that a client keeps of this port, whichever setting it picks,
+// since what it fetches shows on the wire.
+func (o offer) files() []fileName {
+	if len(o.Files) > 0 {
+		return o.Files
+	}
+	return []fileName{{o.FileHash, o.FileSize}}
 }
 
 type request struct {
-	SendFile bool `json:"send_file"`
+	SendFile  bool  `json:"send_file"`
+	SendFiles []int `json:"send_files,omitempty"` // places in the offer's Files
 }
 
 // channel is a connection past its handshake.

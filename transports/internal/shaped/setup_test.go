@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -119,6 +120,8 @@ func TestBadOfferIsRefused(t *testing.T) {
 		"protocol version 4":          func(o *offer) { o.Version = 4 },
 		`runs "a\nb"`:                 func(o *offer) { o.Defense = "a\nb" },
 		"the limit is 16 MiB":         func(o *offer) { o.FileSize = defense.MaxFileSize + 1 },
+		"list of files lacks":         func(o *offer) { o.Files = []fileName{{defense.Hash(nil), 1}} },
+		"past the limit of 8":         func(o *offer) { o.Files = slices.Repeat(o.files(), 9) },
 		"without its hash":            func(o *offer) { o.FileHash = "../" + o.FileHash[3:] },
 		"outside this client's limit": func(o *offer) { o.Options = options.Args{"level": "10"} },
 		`runs with "level=2"`:         func(o *offer) { o.Options = options.Args{"level": "2", "model": "a\nb", "later": "1"} },
@@ -139,11 +142,7 @@ func TestAnUnknownPresetIsJudgedByWhatItImplies(t *testing.T) {
 	o := offer{Version: protocolVersion, Defense: "regulator", Options: light.Args()}
 	o.Options["preset"] = "of-a-later-release"
 	for demand, accepted := range map[string]bool{"": true, "light": true, "heavy": false} {
-		line := bridgeLine{demands: options.Args{}}
-		if demand != "" {
-			line.demands["preset"] = demand
-		}
-		if values, err := transport.accept(o, line); (err == nil) != accepted || accepted && values["r"] != light["r"] {
+		if values, err := transport.accept(o, bridgeLine{pick: demand}); (err == nil) != accepted || accepted && values["r"] != light["r"] {
 			t.Errorf("a line that demands %q: %v, %v", demand, values, err)
 		}
 	}
@@ -198,7 +197,7 @@ func TestBadSetUpCostsOneConnection(t *testing.T) {
 				_, _ = io.Copy(io.Discard, ch.raw)
 			},
 			"read pipe: i/o timeout":  func(*channel) {},
-			"write pipe: i/o timeout": func(ch *channel) { _ = ch.sendJSON(hello{1, "null"}) },
+			"write pipe: i/o timeout": func(ch *channel) { _ = ch.sendJSON(hello{Version: 1, Defense: "null"}) },
 			"i/o timeout": func(ch *channel) { // a drip
 				for _, b := range seal(nil, ch.encoder, typeSetup, []byte("{}")) {
 					if _, err := ch.raw.Write([]byte{b}); err != nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/transports/base"
 	"github.com/chameleon-pt/chameleon/transports/internal/identity"
 )
@@ -22,21 +23,31 @@ func (t Transport) Name() string { return t.Defense.Name }
 
 // BridgeOptions lists what ServerTransportOptions may hold.
 func (t Transport) BridgeOptions() options.Schema {
-	return slices.Concat(t.Defense.Options, identity.Options())
+	return slices.Concat(t.Defense.Options, identity.Options(), offers.Schema())
 }
 
 // ClientOptions lists what a bridge line may hold.
 func (t Transport) ClientOptions() options.Schema {
-	return slices.Concat(identity.ClientOptions(), t.Defense.Options, capSchema())
+	schema := slices.Concat(identity.ClientOptions(), t.Defense.Options, capSchema())
+	if !t.hasPresets() {
+		schema = append(schema, options.Text(offers.Preset, "a name that the bridge offers", "Picks one of the bridge's settings."))
+	}
+	return schema
 }
 
 // CheckBridge checks a bridge's options as far as it can without opening a file.
 func (t Transport) CheckBridge(args options.Args) error {
-	if file := t.Defense.File; file != nil && args[file.Option] != "" {
-		_, err := t.BridgeOptions().Resolve(args)
-		return err
+	all, err := offers.Split(t.Defense.Options, args)
+	for _, s := range all {
+		if file := t.Defense.File; file != nil && s.Args[file.Option] != "" {
+			_, err = t.BridgeOptions().Resolve(s.Args)
+		} else {
+			_, _, err = t.configure(s.Args)
+		}
+		if err != nil {
+			return s.Explain(err)
+		}
 	}
-	_, _, err := t.configure(args)
 	return err
 }
 
