@@ -7,23 +7,24 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/internal/torconf"
 )
 
 func (in *inspection) bridge() {
-	offered := in.plugins(serverPlugin)
-	settings, addresses := in.byTransport(serverOptions, offered), in.byTransport(serverAddress, offered)
-	for _, e := range in.torrc[serverAddress] {
+	offered := in.plugins(torconf.ServerPlugin)
+	settings, addresses := in.byTransport(torconf.ServerOptions, offered), in.byTransport(torconf.ServerAddress, offered)
+	for _, e := range in.Config[torconf.ServerAddress] {
 		in.transportPort(e)
 	}
 	for _, o := range offered {
 		if !isOurs(o.name) {
 			continue
 		}
-		given := cmp.Or(settings[o.name], entry{at: o.at, value: o.name})
-		in.spec(given.at, given.value)
+		given := cmp.Or(settings[o.name], entry{At: o.at, Value: o.name})
+		in.spec(given.At, given.Value)
 		in.defenseFile(given)
 		if _, fixed := addresses[o.name]; !fixed {
-			in.warnf(o.at, "%s gets a random port; fix one with: %s %s 0.0.0.0:PORT", o.name, serverAddress, o.name)
+			in.warnf(o.at, "%s gets a random port; fix one with: %s %s 0.0.0.0:PORT", o.name, torconf.ServerAddress, o.name)
 		}
 		if defends(o.name) {
 			in.paddingLimit(o)
@@ -32,16 +33,16 @@ func (in *inspection) bridge() {
 	if len(offered) == 0 {
 		return
 	}
-	if !in.listens("ORPort") {
+	if !in.Listens("ORPort") {
 		in.mistakef(offered[0].at, "tor starts no transport without an ORPort; add: ORPort 9001")
 	}
-	if in.isOn("ClientOnly") {
-		in.mistakef(in.last("ClientOnly").at, "with ClientOnly 1, tor is no bridge and starts no transport for one; remove the line")
+	if in.IsOn("ClientOnly") {
+		in.mistakef(in.Last("ClientOnly").At, "with ClientOnly 1, tor is no bridge and starts no transport for one; remove the line")
 	}
-	if !in.isOn("BridgeRelay") {
+	if !in.IsOn("BridgeRelay") {
 		in.warnf(offered[0].at, "without BridgeRelay 1 this is a public relay, whose address is listed")
 	}
-	if !in.listens("ExtORPort") {
+	if !in.Listens("ExtORPort") {
 		in.warnf(offered[0].at, "without ExtORPort auto, tor takes every client for a local one")
 	}
 }
@@ -50,15 +51,15 @@ func (in *inspection) bridge() {
 // first for each.
 func (in *inspection) byTransport(key string, offered []offer) map[string]entry {
 	first := map[string]entry{}
-	for _, e := range in.torrc[key] {
-		name, rest := cutWord(e.value)
+	for _, e := range in.Config[key] {
+		name, rest := cutWord(e.Value)
 		switch earlier, repeated := first[name]; {
 		case find(offered, name) == nil:
-			in.mistakef(e.at, "no %s line offers %+.60q, so this line does nothing", serverPlugin, name)
+			in.mistakef(e.At, "no %s line offers %+.60q, so this line does nothing", torconf.ServerPlugin, name)
 		case repeated:
-			in.mistakef(e.at, "tor reads only %s for %s; merge the two", earlier.at, name)
+			in.mistakef(e.At, "tor reads only %s for %s; merge the two", earlier.At, name)
 		case rest == "":
-			in.mistakef(e.at, "%s needs more than the transport's name", key)
+			in.mistakef(e.At, "%s needs more than the transport's name", key)
 		default:
 			first[name] = e
 		}
@@ -68,18 +69,18 @@ func (in *inspection) byTransport(key string, offered []offer) map[string]entry 
 
 // defenseFile checks that tor's proxy can read the pool or model that we can.
 func (in *inspection) defenseFile(given entry) {
-	name, args, _ := options.ParseSpec(given.value)
+	name, args, _ := options.ParseSpec(given.Value)
 	d, err := defenses.Lookup(name)
 	if err != nil || d.File == nil || args[d.File.Option] == "" {
 		return
 	}
 	path := args[d.File.Option]
 	if !filepath.IsAbs(path) {
-		in.obstaclef(given.at, "the proxy looks for this %s from the folder where tor is started; write the path in full", d.File.Option)
+		in.obstaclef(given.At, "the proxy looks for this %s from the folder where tor is started; write the path in full", d.File.Option)
 		return
 	}
-	in.access(given.at, path, mayRead)
-	in.appArmorFile(given.at, path)
+	in.access(given.At, path, mayRead)
+	in.appArmorFile(given.At, path)
 }
 
 func (in *inspection) paddingLimit(o offer) {
@@ -88,7 +89,7 @@ func (in *inspection) paddingLimit(o offer) {
 	}
 	const remedy = "add -maxRate MBITS and -maxPerDay GB after the program"
 	for _, name := range []string{"AccountingMax", "BandwidthRate", "RelayBandwidthRate"} {
-		if in.has(name) {
+		if in.Has(name) {
 			in.warnf(o.at, "%s does not see padding, so the bridge can send many times what it allows; %s", name, remedy)
 			return
 		}

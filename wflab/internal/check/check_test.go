@@ -12,6 +12,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/bridgeline"
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/internal/torconf"
 	"github.com/chameleon-pt/chameleon/transports"
 )
 
@@ -204,19 +205,19 @@ func FuzzTorrc(f *testing.F) {
 	f.Add(bridgeHead)
 	f.Add(clientHead + "Bridge \"a\\n\\x41\\7\" # b\nBridge a \\\n#b\nc\n/Br\nR reject [::1]/8:1-2,*4:*\nSocks5Proxy a:1\nExcludeNodes 1.2.3.4")
 	f.Fuzz(func(t *testing.T, text string) {
-		in := &inspection{Report: new(Report), torrc: torrc{}}
-		entries := in.parseTorrc("f", text)
-		if !slices.IsSortedFunc(entries, func(a, b entry) int { return a.at.line - b.at.line }) ||
-			slices.ContainsFunc(entries, func(e entry) bool { return e.at.line > 1+strings.Count(text, "\n") }) {
+		in := &inspection{Report: new(Report), Config: torconf.Config{}}
+		entries, _ := torconf.Parse("f", text)
+		if !slices.IsSortedFunc(entries, func(a, b entry) int { return a.At.Line - b.At.Line }) ||
+			slices.ContainsFunc(entries, func(e entry) bool { return e.At.Line > 1+strings.Count(text, "\n") }) {
 			t.Fatalf("%v", entries)
 		}
 		for _, e := range entries {
-			want, _, _ := strings.Cut(e.value, "\x00")
-			if again := in.parseTorrc("f", "+"+e.key+" "+quote(e.value)+"\n"); len(again) != 1 || again[0].key != e.key || again[0].value != want {
+			want, _, _ := strings.Cut(e.Value, "\x00")
+			if again, _ := torconf.Parse("f", "+"+e.Key+" "+quote(e.Value)+"\n"); len(again) != 1 || again[0].Key != e.Key || again[0].Value != want {
 				t.Fatalf("%v is read back as %v", e, again)
 			}
-			if o, _ := findOption(e.key); o.kind&host != 0 {
-				withoutName(o.name, e.value)
+			if o, _ := torconf.Find(e.Key); o.Kind&torconf.Host != 0 {
+				withoutName(o.Name, e.Value)
 			}
 		}
 		in.sortEntries(entries)

@@ -2,6 +2,7 @@ package check
 
 import (
 	"github.com/chameleon-pt/chameleon/common/bridgeline"
+	"github.com/chameleon-pt/chameleon/internal/torconf"
 )
 
 const (
@@ -12,11 +13,11 @@ const (
 )
 
 func (in *inspection) client() {
-	offered := in.plugins(clientPlugin)
-	bridges := in.torrc["Bridge"]
+	offered := in.plugins(torconf.ClientPlugin)
+	bridges := in.Config["Bridge"]
 	var defended, undefended []entry
 	for _, e := range bridges {
-		line, ok := in.bridgeLine(e.at, e.value)
+		line, ok := in.bridgeLine(e.At, e.Value)
 		if defends(line.Transport) {
 			defended = append(defended, e)
 		} else if ok {
@@ -29,13 +30,13 @@ func (in *inspection) client() {
 	in.mixing(defended, undefended)
 	switch {
 	case in.isList && len(bridges) > 0:
-		in.remarks = append(in.remarks, "This was read as a list of bridge lines. A torrc also needs UseBridges 1 and a "+clientPlugin+".")
-	case len(bridges) > 0 && !in.isOn("UseBridges"):
-		in.mistakef(bridges[0].at, "without UseBridges 1, tor passes over its bridges and connects directly, undefended")
-	case len(bridges) == 0 && in.isOn("UseBridges"):
-		in.mistakef(in.last("UseBridges").at, "UseBridges needs a Bridge line; the bridge writes one to pt_state/NAME_bridgeline.txt")
-	case len(bridges) > 0 && in.listens("ORPort") && !in.isOn("ClientOnly"):
-		in.mistakef(in.last("ORPort").at, "a tor with an ORPort cannot use bridges; run the client and the bridge as two tors")
+		in.remarks = append(in.remarks, "This was read as a list of bridge lines. A torrc also needs UseBridges 1 and a "+torconf.ClientPlugin+".")
+	case len(bridges) > 0 && !in.IsOn("UseBridges"):
+		in.mistakef(bridges[0].At, "without UseBridges 1, tor passes over its bridges and connects directly, undefended")
+	case len(bridges) == 0 && in.IsOn("UseBridges"):
+		in.mistakef(in.Last("UseBridges").At, "UseBridges needs a Bridge line; the bridge writes one to pt_state/NAME_bridgeline.txt")
+	case len(bridges) > 0 && in.Listens("ORPort") && !in.IsOn("ClientOnly"):
+		in.mistakef(in.Last("ORPort").At, "a tor with an ORPort cannot use bridges; run the client and the bridge as two tors")
 	}
 	if len(bridges) > 0 {
 		in.upstreamProxy()
@@ -48,10 +49,10 @@ func (in *inspection) dialling(e entry, line bridgeline.Line, offered []offer) {
 		if isOurs(name) {
 			program = installed
 		}
-		in.mistakef(e.at, "no plugin offers %s; unless tor's defaults file has one, add: %s %s exec %s", name, clientPlugin, name, program)
+		in.mistakef(e.At, "no plugin offers %s; unless tor's defaults file has one, add: %s %s exec %s", name, torconf.ClientPlugin, name, program)
 	}
 	if name := in.forbidding(line); name != "" {
-		in.mistakef(e.at, "%s, at %s, keeps tor from this bridge; make it allow the bridge, or remove it", name, in.last(name).at)
+		in.mistakef(e.At, "%s, at %s, keeps tor from this bridge; make it allow the bridge, or remove it", name, in.Last(name).At)
 	}
 }
 
@@ -61,12 +62,12 @@ func (in *inspection) mixing(defended, undefended []entry) {
 	}
 	for _, e := range undefended {
 		if in.isList {
-			in.warnf(e.at, "this bridge is undefended; do not put it in one torrc with the one at %s", defended[0].at)
+			in.warnf(e.At, "this bridge is undefended; do not put it in one torrc with the one at %s", defended[0].At)
 		} else {
-			in.mistakef(e.at, mixedBridges, defended[0].at)
+			in.mistakef(e.At, mixedBridges, defended[0].At)
 		}
 	}
-	if len(defended) > 1 && !in.isList && in.last("ConfluxEnabled").value != "0" {
-		in.warnf(defended[1].at, confluxAdvice)
+	if len(defended) > 1 && !in.isList && in.Last("ConfluxEnabled").Value != "0" {
+		in.warnf(defended[1].At, confluxAdvice)
 	}
 }

@@ -8,23 +8,24 @@ import (
 	"strings"
 
 	"github.com/chameleon-pt/chameleon/common/bridgeline"
+	"github.com/chameleon-pt/chameleon/internal/torconf"
 )
 
 // forbidding returns the option, if any, under which tor will not dial a bridge.
-func (t torrc) forbidding(line bridgeline.Line) string {
-	for item := range strings.SplitSeq(t.last("ExcludeNodes").value, ",") {
-		item = strings.Trim(item, blanks+"$")
+func (in *inspection) forbidding(line bridgeline.Line) string {
+	for item := range strings.SplitSeq(in.Last("ExcludeNodes").Value, ",") {
+		item = strings.Trim(item, torconf.Blanks+"$")
 		if named, _ := covers(item, line.Address); named || item != "" && strings.EqualFold(item, line.Fingerprint) {
 			return "ExcludeNodes"
 		}
 	}
-	if t.last("ClientUseIPv4").value == "0" && line.Address.Addr().Is4() {
+	if in.Last("ClientUseIPv4").Value == "0" && line.Address.Addr().Is4() {
 		return "ClientUseIPv4"
 	}
 	for _, name := range []string{"ReachableORAddresses", "ReachableAddresses"} {
 		var rules []string
-		for _, e := range t[name] {
-			rules = append(rules, strings.Split(e.value, ",")...)
+		for _, e := range in.Config[name] {
+			rules = append(rules, strings.Split(e.Value, ",")...)
 		}
 		if len(rules) > 0 && allows(rules, line.Address) {
 			return ""
@@ -32,8 +33,8 @@ func (t torrc) forbidding(line bridgeline.Line) string {
 			return name
 		}
 	}
-	ports := strings.Join(fields(cmp.Or(t.last("FirewallPorts").value, "443")), "")
-	if t.isOn("FascistFirewall") && !allows(strings.Split("*:"+strings.ReplaceAll(ports, ",", ",*:"), ","), line.Address) {
+	ports := strings.Join(torconf.Fields(cmp.Or(in.Last("FirewallPorts").Value, "443")), "")
+	if in.IsOn("FascistFirewall") && !allows(strings.Split("*:"+strings.ReplaceAll(ports, ",", ",*:"), ","), line.Address) {
 		return "FascistFirewall"
 	}
 	return ""
@@ -43,7 +44,7 @@ func (t torrc) forbidding(line bridgeline.Line) string {
 // the doubt to a rule that it cannot read.
 func allows(rules []string, address netip.AddrPort) bool {
 	for _, rule := range rules {
-		words := fields(strings.ToLower(rule))
+		words := torconf.Fields(strings.ToLower(rule))
 		if len(words) == 0 {
 			continue
 		}

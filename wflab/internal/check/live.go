@@ -24,10 +24,10 @@ func OnlyLine(name string, file io.Reader) (string, error) {
 		return "", err
 	}
 	// A torrc may name a proxy, which a direct connection would pass by.
-	if len(entries) != 1 || !in.has("Bridge") {
+	if len(entries) != 1 || !in.Has("Bridge") {
 		return "", fmt.Errorf("%s must hold one bridge line and no other option", name)
 	}
-	return in.last("Bridge").value, nil
+	return in.Last("Bridge").Value, nil
 }
 
 // Live connects to the bridge of a line, and describes what it runs. It calls

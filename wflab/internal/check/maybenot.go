@@ -41,7 +41,7 @@ func maybenotFile(name string, file io.Reader) (*Report, error) {
 		return nil, err
 	}
 	r := new(Report)
-	r.maybenot(place{file: name}, data)
+	r.maybenot(place{File: name}, data)
 	return r, nil
 }
 
@@ -55,7 +55,7 @@ func (r *Report) maybenot(at place, data []byte) {
 		}
 		s.title, s.machines = "A Maybenot machine. To run it, put it in a file after the word client or server.", &machines{bare: true, list: []model.Defense{{{m}}}}
 	} else {
-		list, err := model.Parse(cmp.Or(at.file, "line"), data)
+		list, err := model.Parse(cmp.Or(at.File, "line"), data)
 		if err != nil {
 			r.mistakef(place{}, "%v", err)
 			return

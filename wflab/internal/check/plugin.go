@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/chameleon-pt/chameleon/internal/torconf"
 	"github.com/chameleon-pt/chameleon/transports"
 )
 
@@ -36,32 +37,32 @@ func find(offered []offer, name string) *plugin {
 
 func (in *inspection) plugins(key string) (offered []offer) {
 	kinds := []string{"exec", "socks4", "socks5"}
-	if key == serverPlugin {
+	if key == torconf.ServerPlugin {
 		kinds = []string{"exec", "proxy"}
 	}
-	for _, e := range in.torrc[key] {
-		words := fields(e.value)
+	for _, e := range in.Config[key] {
+		words := torconf.Fields(e.Value)
 		if len(words) < 3 || !slices.Contains(kinds, words[1]) {
-			in.mistakef(e.at, "write %s NAME,NAME exec %s, with no space after a comma", key, installed)
+			in.mistakef(e.At, "write %s NAME,NAME exec %s, with no space after a comma", key, installed)
 			continue
 		}
-		p := &plugin{at: e.at, external: words[1] != "exec", path: words[2], arguments: words[3:], flags: splitFlags(words[3:])}
+		p := &plugin{at: e.At, external: words[1] != "exec", path: words[2], arguments: words[3:], flags: splitFlags(words[3:])}
 		for name := range strings.FieldsFuncSeq(words[0], func(r rune) bool { return r == ',' }) {
 			if _, err := transports.Lookup(name); err != nil && !isOtherProgram(name) {
-				in.mistakef(e.at, "%v", err)
+				in.mistakef(e.At, "%v", err)
 				continue
 			}
 			p.names = append(p.names, name)
 			if earlier := find(offered, name); earlier == nil {
 				offered = append(offered, offer{name, p})
-			} else if key == serverPlugin && !p.sameProcess(earlier) {
-				in.mistakef(e.at, "%s offers %s already, and the two programs would race for its port; keep one", earlier.at, name)
+			} else if key == torconf.ServerPlugin && !p.sameProcess(earlier) {
+				in.mistakef(e.At, "%s offers %s already, and the two programs would race for its port; keep one", earlier.at, name)
 			}
 		}
 		if !p.external {
 			in.program(p)
 		} else if p.needsOwnProgram() {
-			in.obstaclef(e.at, "tor does not start this plugin, and Chameleon's proxy serves only a tor that starts it; write: exec %s", installed)
+			in.obstaclef(e.At, "tor does not start this plugin, and Chameleon's proxy serves only a tor that starts it; write: exec %s", installed)
 		}
 		if slices.ContainsFunc(p.names, isOurs) {
 			in.flags(p)

@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+
+	"github.com/chameleon-pt/chameleon/internal/torconf"
 )
 
 // listening is a TCP port that tor or its proxy opens.
@@ -24,18 +26,18 @@ func (a listening) clashes(b listening) bool {
 }
 
 func (in *inspection) transportPort(e entry) {
-	_, text := cutWord(e.value)
+	_, text := cutWord(e.Value)
 	address, err := netip.ParseAddrPort(text)
 	if err != nil || address.Port() == 0 {
-		in.mistakef(e.at, "write %s NAME ADDRESS:PORT, such as 0.0.0.0:8443", serverAddress)
+		in.mistakef(e.At, "write %s NAME ADDRESS:PORT, such as 0.0.0.0:8443", torconf.ServerAddress)
 		return
 	}
-	in.listening = append(in.listening, listening{e.at, address, true})
+	in.listening = append(in.listening, listening{e.At, address, true})
 	if !isLocal(address.Addr()) {
-		in.mistakef(e.at, "this machine does not have that address, so nothing can listen on it; behind NAT, write 0.0.0.0")
+		in.mistakef(e.At, "this machine does not have that address, so nothing can listen on it; behind NAT, write 0.0.0.0")
 	}
 	if address.Port() < 1024 {
-		in.warnf(e.at, "tor's user may not open a port below 1024. Forward it to a higher one, or run: setcap cap_net_bind_service=+ep PROGRAM, "+
+		in.warnf(e.At, "tor's user may not open a port below 1024. Forward it to a higher one, or run: setcap cap_net_bind_service=+ep PROGRAM, "+
 			"and give tor's systemd service NoNewPrivileges=no")
 	}
 }
@@ -50,21 +52,21 @@ func isLocal(ip netip.Addr) bool {
 }
 
 // torPorts returns the fixed TCP ports that tor opens itself.
-func (t torrc) torPorts() (ports []listening) {
-	for _, o := range knownOptions {
-		for _, e := range t[o.name] {
-			words := fields(strings.ToLower(e.value))
-			if o.kind&listener == 0 || len(words) == 0 || slices.Contains(words, "nolisten") {
+func (in *inspection) torPorts() (ports []listening) {
+	for o := range torconf.Known() {
+		for _, e := range in.Config[o.Name] {
+			words := torconf.Fields(strings.ToLower(e.Value))
+			if o.Kind&torconf.Listener == 0 || len(words) == 0 || slices.Contains(words, "nolisten") {
 				continue
 			}
 			text, bare := strings.Replace(words[0], "localhost:", "127.0.0.1:", 1), !strings.Contains(words[0], ":")
-			if bare && (o.name == "ORPort" || o.name == "DirPort") {
+			if bare && (o.Name == "ORPort" || o.Name == "DirPort") {
 				text = "0.0.0.0:" + text
 			} else if bare {
 				text = "127.0.0.1:" + text
 			}
 			if address, err := netip.ParseAddrPort(text); err == nil {
-				ports = append(ports, listening{e.at, address, bare && o.name == "ORPort" && !slices.Contains(words, "ipv4only")})
+				ports = append(ports, listening{e.At, address, bare && o.Name == "ORPort" && !slices.Contains(words, "ipv4only")})
 			}
 		}
 	}
@@ -83,12 +85,12 @@ func (in *inspection) portClashes() {
 		})
 		if j >= 0 {
 			in.mistakef(port.at, "%s has this port already; each listener needs its own", taken[j].at)
-		} else if !in.has("SocksPort") && i >= own && port.clashes(defaultSocks) {
+		} else if !in.Has("SocksPort") && i >= own && port.clashes(defaultSocks) {
 			in.mistakef(port.at, "tor's default SocksPort has this port already; choose another")
 		}
 	}
 }
 
-func (t torrc) isORPort(port listening) bool {
-	return slices.ContainsFunc(t["ORPort"], func(e entry) bool { return e.at == port.at })
+func (in *inspection) isORPort(port listening) bool {
+	return slices.ContainsFunc(in.Config["ORPort"], func(e entry) bool { return e.At == port.at })
 }

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"text/tabwriter"
 	"unicode"
+
+	"github.com/chameleon-pt/chameleon/internal/torconf"
 )
 
 // Report is what a check found.
@@ -32,24 +34,16 @@ type section struct {
 	machines *machines
 }
 
-// place is a line of a file. It may lack the line, or both.
-type place struct {
-	file string
-	line int
-}
+type (
+	place = torconf.Place
+	entry = torconf.Entry
+)
 
-func (p place) String() string {
-	if p.line == 0 {
-		return p.file
-	}
-	return fmt.Sprintf("%s:%d", p.file, p.line)
-}
-
-func (p place) prefix() string {
-	if p.file == "" {
+func prefix(at place) string {
+	if at.File == "" {
 		return ""
 	}
-	return printable(p.String()) + ": "
+	return printable(at.String()) + ": "
 }
 
 type level int
@@ -89,7 +83,7 @@ func (r *Report) distinct() []finding {
 		return repeated
 	})
 	slices.SortStableFunc(findings, func(a, b finding) int {
-		return cmp.Or(strings.Compare(a.at.file, b.at.file), a.at.line-b.at.line)
+		return cmp.Or(strings.Compare(a.at.File, b.at.File), a.at.Line-b.at.Line)
 	})
 	return findings
 }
@@ -110,7 +104,7 @@ func (r *Report) Mistakes() int { return r.count(mistake) }
 func (r *Report) Write(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	for _, s := range r.sections {
-		fmt.Fprintf(table, "%s%s\n", s.at.prefix(), s.title)
+		fmt.Fprintf(table, "%s%s\n", prefix(s.at), s.title)
 		for _, o := range s.options {
 			fmt.Fprintf(table, "    %s\t%s\t%s\n", o[0], redact(o[1]), o[2])
 		}
@@ -127,7 +121,7 @@ func (r *Report) Write(w io.Writer) error {
 		if f.level == mistake {
 			kind = "mistake"
 		}
-		fmt.Fprintf(table, "%s%s: %s\n", f.at.prefix(), kind, redact(f.text))
+		fmt.Fprintf(table, "%s%s: %s\n", prefix(f.at), kind, redact(f.text))
 	}
 	for _, remark := range r.remarks {
 		fmt.Fprintln(table, remark)

@@ -12,11 +12,13 @@ import (
 	"slices"
 	"sort"
 	"strings"
+
+	"github.com/chameleon-pt/chameleon/internal/torconf"
 )
 
 // askTor adds the verdict of tor --verify-config.
 func (in *inspection) askTor(entries []entry) {
-	whole := place{file: in.source}
+	whole := place{File: in.source}
 	if in.machine.Tor == "" {
 		in.warnf(whole, "tor is not installed here, so only the options that bear on transports were checked")
 		return
@@ -55,25 +57,25 @@ func findRefusal(ctx context.Context, tor string, entries []entry) (at place, re
 		sofar, _ := verify(ctx, tor, scratch, lines[:i+1])
 		return sofar == refusal
 	})
-	return entries[i].at, refusal, nil
+	return entries[i].At, refusal, nil
 }
 
 // harmless rewrites an entry so that verifying it looks up no name and changes
 // no file. Left to itself, tor does both.
 func harmless(e entry, spareFolder string) (line string, err error) {
-	o, _ := findOption(e.key)
+	o, _ := torconf.Find(e.Key)
 	switch {
-	case e.clears:
-		return "/" + e.key + " \n", nil
-	case o.kind&withheld != 0:
+	case e.Clears:
+		return "/" + e.Key + " \n", nil
+	case o.Kind&torconf.Withheld != 0:
 		return "", nil
-	case o.kind&folder != 0 && e.value != "":
-		e.value, err = spareFolder, os.Mkdir(spareFolder, 0o700)
-	case o.kind&host != 0:
-		e.value = withoutName(o.name, e.value)
+	case o.Kind&torconf.Folder != 0 && e.Value != "":
+		e.Value, err = spareFolder, os.Mkdir(spareFolder, 0o700)
+	case o.Kind&torconf.Host != 0:
+		e.Value = withoutName(o.Name, e.Value)
 	}
 	// The + keeps tor from taking a prefix off the key a second time.
-	return "+" + e.key + " " + quote(e.value) + "\n", err
+	return "+" + e.Key + " " + quote(e.Value) + "\n", err
 }
 
 func quote(value string) string {
@@ -92,11 +94,11 @@ var notAHost = regexp.MustCompile(`^(?i:\d{1,5}$|auto$|unix:)`)
 
 // withoutName puts a loopback address in place of a host's name.
 func withoutName(option, value string) string {
-	words, i := fields(value), 0
+	words, i := torconf.Fields(value), 0
 	switch option {
 	case "TCPProxy", "HiddenServicePort":
 		i = 1
-	case clientPlugin, serverPlugin:
+	case torconf.ClientPlugin, torconf.ServerPlugin:
 		if i = 2; len(words) > 1 && words[1] == "exec" {
 			return value
 		}
@@ -155,8 +157,8 @@ func hideValues(message string, entries []entry) string {
 	message = quotedByTor.ReplaceAllString(message, hidden)
 	given := map[string]bool{}
 	for _, e := range entries {
-		for _, word := range wordOfTor.FindAllString(e.value, -1) {
-			given[word] = given[word] || credential.MatchString(e.key) || !plainWord.MatchString(word)
+		for _, word := range wordOfTor.FindAllString(e.Value, -1) {
+			given[word] = given[word] || credential.MatchString(e.Key) || !plainWord.MatchString(word)
 		}
 	}
 	return wordOfTor.ReplaceAllStringFunc(message, func(word string) string {

@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/chameleon-pt/chameleon/internal/torconf"
 )
 
 var spellings = flag.Int("spellings", 60, "how many random values to have tor read")
@@ -47,10 +49,10 @@ func TestValuesAreReadAsTorReadsThem(t *testing.T) {
 			t.Fatal(err)
 		}
 		dump, accepted := torReads(t, text, "--dump-config", "short")
-		if sound := in.Mistakes() == 0 && len(entries) == 1 && entries[0].key == "ContactInfo"; sound != accepted {
+		if sound := in.Mistakes() == 0 && len(entries) == 1 && entries[0].Key == "ContactInfo"; sound != accepted {
 			t.Errorf("%q: tor accepts it: %t; we read %+v", text, accepted, entries)
 		} else if sound {
-			if ours, _ := torReads(t, "ContactInfo "+quote(entries[0].value), "--dump-config", "short"); ours != dump {
+			if ours, _ := torReads(t, "ContactInfo "+quote(entries[0].Value), "--dump-config", "short"); ours != dump {
 				t.Errorf("%q: tor reads %q, and we %q", text, dump, ours)
 			}
 		}
@@ -58,15 +60,15 @@ func TestValuesAreReadAsTorReadsThem(t *testing.T) {
 }
 
 func TestAbbreviationsAreTors(t *testing.T) {
-	for _, o := range knownOptions {
-		for key, want := range map[string]bool{o.shortest: true, o.shortest[:len(o.shortest)-1]: false} {
-			if key == "" || key == o.name {
+	for o := range torconf.Known() {
+		for key, want := range map[string]bool{o.Shortest: true, o.Shortest[:len(o.Shortest)-1]: false} {
+			if key == "" || key == o.Name {
 				continue
 			}
 			out, _ := torReads(t, key+"\n", "--verify-config")
-			found, _ := findOption(key)
-			if tors := strings.Contains(strings.ToLower(out), strings.ToLower("use '"+o.name+"'")); tors != want || (found == o) != want {
-				t.Errorf("%s for %s: tor says %t, and we find %q", key, o.name, tors, found.name)
+			found, _ := torconf.Find(key)
+			if tors := strings.Contains(strings.ToLower(out), strings.ToLower("use '"+o.Name+"'")); tors != want || (found == o) != want {
+				t.Errorf("%s for %s: tor says %t, and we find %q", key, o.Name, tors, found.Name)
 			}
 		}
 	}
@@ -89,8 +91,8 @@ func TestIncludesAreTors(t *testing.T) {
 			t.Fatal(err)
 		}
 		ours := ""
-		for _, e := range in.torrc["Bridge"] {
-			ours += "Bridge " + e.value + "\n"
+		for _, e := range in.Config["Bridge"] {
+			ours += "Bridge " + e.Value + "\n"
 		}
 		if dump, accepted := torReads(t, text, "--dump-config", "short"); accepted != (in.Mistakes() == 0) || accepted && dump != ours {
 			t.Errorf("%s: tor reads %q, and we %q: %s", path, dump, ours, render(t, in.Report))
@@ -111,8 +113,9 @@ func TestTorIsShownNoHostName(t *testing.T) {
 		"ClientTransportPlugin a socks5 name.invalid:80": "a socks5 127.0.0.1:80",
 		"ServerTransportPlugin a exec name":              "a exec name",
 	} {
-		e := new(Report).parseTorrc("f", text)[0]
-		if got, err := harmless(e, ""); err != nil || got != "+"+e.key+` "`+want+"\"\n" {
+		entries, _ := torconf.Parse("f", text)
+		e := entries[0]
+		if got, err := harmless(e, ""); err != nil || got != "+"+e.Key+` "`+want+"\"\n" {
 			t.Errorf("%s: %q, %v", text, got, err)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/internal/torconf"
 )
 
 const maxRepeats = 200 // of one option
@@ -17,7 +18,7 @@ const maxRepeats = 200 // of one option
 // inspection is the check of one torrc.
 type inspection struct {
 	*Report
-	torrc
+	torconf.Config
 	ctx     context.Context
 	machine Machine
 	// isList is true of a file that holds only bridge lines.
@@ -38,8 +39,8 @@ func (m Machine) File(ctx context.Context, name string, file io.Reader) (*Report
 	in.ctx, in.machine = ctx, m
 	in.client()
 	in.bridge()
-	if !in.has("Bridge") && !in.has(serverPlugin) && in.Mistakes() == 0 {
-		in.mistakef(place{file: name}, "there is no Bridge line and no %s, so tor would use no transport", serverPlugin)
+	if !in.Has("Bridge") && !in.Has(torconf.ServerPlugin) && in.Mistakes() == 0 {
+		in.mistakef(place{File: name}, "there is no Bridge line and no %s, so tor would use no transport", torconf.ServerPlugin)
 	}
 	if !in.isList {
 		in.launching()
@@ -51,43 +52,47 @@ func (m Machine) File(ctx context.Context, name string, file io.Reader) (*Report
 
 // read returns the options in force, and all the lines that led to them.
 func read(name string, file io.Reader) (*inspection, []entry, error) {
-	l := loader{Report: &Report{source: name}}
-	if err := l.load(name, file, 0); err != nil {
-		return nil, nil, fmt.Errorf("%s: %w", name, err)
+	entries, faults, err := torconf.Load(name, file, torconf.Open)
+	if err != nil {
+		return nil, nil, err
 	}
-	in := &inspection{Report: l.Report, torrc: torrc{}}
-	in.sortEntries(l.entries)
-	for _, o := range knownOptions {
-		if len(in.torrc[o.name]) > maxRepeats && o.kind&folder == 0 && o.name != "HiddenServicePort" {
-			return nil, nil, fmt.Errorf("%s has more than the limit of %d %s lines", name, maxRepeats, o.name)
+	in := &inspection{Report: &Report{source: name}, Config: torconf.Config{}}
+	in.sortEntries(entries)
+	for o := range torconf.Known() {
+		if len(in.Config[o.Name]) > maxRepeats && o.Kind&torconf.Folder == 0 && o.Name != "HiddenServicePort" {
+			return nil, nil, fmt.Errorf("%s has more than the limit of %d %s lines", name, maxRepeats, o.Name)
 		}
 	}
-	if !in.isList {
-		in.findings = append(in.findings, l.unreadable...)
+	for _, f := range faults {
+		if f.Severity == torconf.Doubtful {
+			in.warnf(f.At, "%s", f.Text)
+		} else if f.Severity == torconf.Refused || !in.isList { // a list is not for tor to read
+			in.mistakef(f.At, "%s", f.Text)
+		}
 	}
-	return in, l.entries, nil
+	return in, entries, nil
 }
 
 func (in *inspection) sortEntries(entries []entry) {
-	misspelt := []string{"Bridge", "UseBridges", clientPlugin, serverPlugin, serverOptions, serverAddress, "BridgeRelay", "%include"}
+	misspelt := []string{"Bridge", "UseBridges", torconf.ClientPlugin, torconf.ServerPlugin, torconf.ServerOptions, torconf.ServerAddress, "BridgeRelay", "%include"}
 	var bare []entry
 	in.isList = true
 	for _, e := range entries {
-		if o, ok := findOption(e.key); ok {
+		if o, ok := torconf.Find(e.Key); ok {
 			in.value(o, e)
-			in.assign(o, e)
-			in.isList = in.isList && o.name == "Bridge"
-		} else if _, err := netip.ParseAddrPort(e.key); err == nil || (isOurs(e.key) || isOtherProgram(e.key)) && isBridgeLine(e.value) {
+			in.Assign(o, e)
+			in.isList = in.isList && o.Name == "Bridge"
+		} else if _, err := netip.ParseAddrPort(e.Key); err == nil || (isOurs(e.Key) || isOtherProgram(e.Key)) && isBridgeLine(e.Value) {
 			bare = append(bare, e)
-			in.torrc["Bridge"] = append(in.torrc["Bridge"], entry{at: e.at, value: e.key + " " + e.value})
-		} else if near, ok := options.Nearest(e.key, misspelt); ok {
-			in.mistakef(e.at, "tor has no such option; did you mean %s?", near)
-		} else if before, _, found := strings.Cut(e.key, "="); !found {
+			in.Config["Bridge"] = append(in.Config["Bridge"], entry{At: e.At, Value: e.Key + " " + e.Value})
+		} else if near, ok := options.Nearest(e.Key, misspelt); ok {
+			in.mistakef(e.At, "tor has no such option; did you mean %s?", near)
+		} else if before, _, found := strings.Cut(e.Key, "="); !found {
 			in.isList = false
-		} else if o, ok := findOption(before); ok && strings.EqualFold(o.name, before) {
-			in.mistakef(e.at, "write %s and its value with a space between, and no =", o.name)
+		} else if o, ok := torconf.Find(before); ok && strings.EqualFold(o.Name, before) {
+			in.mistakef(e.At, "write %s and its value with a space between, and no =", o.Name)
 		} else {
-			in.mistakef(e.at, "this looks like the rest of the line above; join the two, or end that one with a backslash")
+			in.mistakef(e.At, "this looks like the rest of the line above; join the two, or end that one with a backslash")
 		}
 	}
 	if len(bare) == 0 && strings.Contains(filepath.Base(in.source), "torrc") {
@@ -95,35 +100,35 @@ func (in *inspection) sortEntries(entries []entry) {
 	}
 	for _, e := range bare {
 		if !in.isList {
-			in.mistakef(e.at, "in a torrc, put the word Bridge before this line")
+			in.mistakef(e.At, "in a torrc, put the word Bridge before this line")
 		}
 	}
 }
 
 // value finds what tor would refuse in any line, even one that a later overrules.
-func (in *inspection) value(o option, e entry) {
-	first, _ := cutWord(e.value)
+func (in *inspection) value(o torconf.Option, e entry) {
+	first, _ := cutWord(e.Value)
 	switch {
-	case strings.Contains(e.value, "\u00a0") && o.kind&(list|boolean) != 0 && o.kind&folder == 0:
-		in.mistakef(e.at, "the line holds a no-break space, as pasted text may; type a plain one")
-	case first == "=" && o.kind&(list|boolean|host) != 0:
-		in.mistakef(e.at, "write %s and its value with a space between, and no =", o.name)
-	case o.kind&boolean != 0 && e.value != "" && e.value != "0" && e.value != "1":
-		in.mistakef(e.at, "%s takes 0 or 1, and nothing else", o.name)
-	case o.name == "Bridge" && strings.EqualFold(first, "Bridge"):
-		in.mistakef(e.at, "the word Bridge stands twice; remove one")
+	case strings.Contains(e.Value, "\u00a0") && o.Kind&(torconf.List|torconf.Boolean) != 0 && o.Kind&torconf.Folder == 0:
+		in.mistakef(e.At, "the line holds a no-break space, as pasted text may; type a plain one")
+	case first == "=" && o.Kind&(torconf.List|torconf.Boolean|torconf.Host) != 0:
+		in.mistakef(e.At, "write %s and its value with a space between, and no =", o.Name)
+	case o.Kind&torconf.Boolean != 0 && e.Value != "" && e.Value != "0" && e.Value != "1":
+		in.mistakef(e.At, "%s takes 0 or 1, and nothing else", o.Name)
+	case o.Name == "Bridge" && strings.EqualFold(first, "Bridge"):
+		in.mistakef(e.At, "the word Bridge stands twice; remove one")
 	}
 }
 
 // launching finds options under which tor starts no plugin.
 func (in *inspection) launching() {
 	for _, name := range []string{"NoExec", "Sandbox"} {
-		if in.isOn(name) {
-			in.mistakef(in.last(name).at, "with %s 1, tor starts no transport; remove the line", name)
+		if in.IsOn(name) {
+			in.mistakef(in.Last(name).At, "with %s 1, tor starts no transport; remove the line", name)
 		}
 	}
-	if in.isOn("DisableNetwork") {
-		in.obstaclef(in.last("DisableNetwork").at, "with DisableNetwork 1, no transport starts until a controller, such as Tor Browser, turns it off")
+	if in.IsOn("DisableNetwork") {
+		in.obstaclef(in.Last("DisableNetwork").At, "with DisableNetwork 1, no transport starts until a controller, such as Tor Browser, turns it off")
 	}
 	in.user()
 }

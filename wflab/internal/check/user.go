@@ -14,16 +14,16 @@ const (
 )
 
 func (in *inspection) user() {
-	if e := in.last("User"); e.value != "" {
-		if _, err := user.Lookup(e.value); errors.As(err, new(user.UnknownUserError)) {
-			in.mistakef(e.at, "this machine has no such user")
+	if e := in.Last("User"); e.Value != "" {
+		if _, err := user.Lookup(e.Value); errors.As(err, new(user.UnknownUserError)) {
+			in.mistakef(e.At, "this machine has no such user")
 		}
 	}
 }
 
 // access checks a file against the user that tor becomes before it starts the proxy.
 func (in *inspection) access(at place, path string, need fs.FileMode) {
-	name, report := in.last("User").value, in.mistakef
+	name, report := in.Last("User").Value, in.mistakef
 	if source, _ := filepath.Abs(in.source); name == "" && source == "/etc/tor/torrc" {
 		name, report = "debian-tor", in.obstaclef // if it is Debian's service that reads the file
 	}

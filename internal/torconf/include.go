@@ -1,4 +1,4 @@
-package check
+package torconf
 
 import (
 	"bytes"
@@ -16,29 +16,71 @@ import (
 )
 
 const (
-	maxSize  = 1 << 20 // of a torrc with all that it includes
-	maxDepth = 30      // of includes, as in tor
-	maxNames = 10_000  // of files and folders looked at
+	maxDepth = 30     // of includes, as in tor
+	maxNames = 10_000 // of files and folders looked at
 )
+
+// MaxSize bounds a torrc with all that it includes.
+const MaxSize = 1 << 20
 
 var errLimit = errors.New("past the limit")
 
-// loader reads a torrc and the files that it includes.
+// Severity says what a fault means to tor.
+type Severity int
+
+// The severities.
+const (
+	Doubtful   Severity = iota // tor goes on, but perhaps not as was meant
+	Refused                    // tor exits
+	BadlySaved                 // tor cannot read the file, though its entries were read here
+)
+
+// Fault is something amiss in a torrc. Its text quotes no value but a path.
+type Fault struct {
+	At       Place
+	Severity Severity
+	Text     string
+}
+
+// Opener opens a regular file.
+type Opener func(path string) (io.ReadCloser, error)
+
+// Open is the usual Opener.
+func Open(path string) (io.ReadCloser, error) {
+	// Opening a named pipe would block, or take from tor, so look first.
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return nil, fmt.Errorf("%s is not a regular file", path)
+	}
+	return os.Open(path)
+}
+
+// Load reads a torrc, and through open the files that it includes.
+func Load(name string, file io.Reader, open Opener) ([]Entry, []Fault, error) {
+	l := loader{open: open}
+	if err := l.load(name, file, 0); err != nil {
+		return nil, nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return l.entries, l.faults, nil
+}
+
 type loader struct {
-	*Report
+	open        Opener
 	size, names int
 	spent       bool // a limit is passed, and no more is included
-	entries     []entry
-	// unreadable is what tor cannot read, but a list of bridge lines may hold.
-	unreadable []finding
+	entries     []Entry
+	faults      []Fault
+}
+
+func (l *loader) note(at Place, severity Severity, text string) {
+	l.faults = append(l.faults, Fault{at, severity, text})
 }
 
 func (l *loader) load(name string, file io.Reader, depth int) error {
-	data, err := io.ReadAll(io.LimitReader(file, int64(maxSize-l.size+1)))
+	data, err := io.ReadAll(io.LimitReader(file, int64(MaxSize-l.size+1)))
 	if err != nil {
 		return err
 	}
-	if l.size += len(data); l.size > maxSize {
+	if l.size += len(data); l.size > MaxSize {
 		return fmt.Errorf("the text is %w of 1 MiB", errLimit)
 	}
 	text, err := bridgeline.DecodeText(crBeforeLF.ReplaceAll(data, []byte("\n")))
@@ -46,10 +88,12 @@ func (l *loader) load(name string, file io.Reader, depth int) error {
 		return err
 	}
 	if fault := encodingFault(data); fault != "" {
-		l.unreadable = append(l.unreadable, finding{place{file: name}, mistake, fault})
+		l.note(Place{File: name}, BadlySaved, fault)
 	}
-	for _, e := range l.parseTorrc(name, text) {
-		if e.key != "%include" {
+	entries, faults := Parse(name, text)
+	l.faults = append(l.faults, faults...)
+	for _, e := range entries {
+		if e.Key != "%include" {
 			l.entries = append(l.entries, e)
 			continue
 		}
@@ -61,7 +105,7 @@ func (l *loader) load(name string, file io.Reader, depth int) error {
 			err = fmt.Errorf("%w; run the check as the user who starts tor", err)
 		}
 		if err != nil && !l.spent {
-			l.mistakef(e.at, "%%include: %v", err)
+			l.note(e.At, Refused, "%include: "+err.Error())
 			l.spent = errors.Is(err, errLimit)
 		}
 	}
@@ -85,24 +129,24 @@ func encodingFault(data []byte) string {
 	return ""
 }
 
-func (l *loader) include(e entry, depth int) error {
+func (l *loader) include(e Entry, depth int) error {
 	if depth > maxDepth {
 		return fmt.Errorf("the nesting is %w of %d; does a file include itself?", errLimit, maxDepth)
 	}
-	if e.value == "" {
+	if e.Value == "" {
 		return errors.New("it needs a file, a folder or a pattern")
 	}
-	if !filepath.IsAbs(e.value) {
-		l.warnf(e.at, "tor looks for this path from the folder where it is started, not beside the torrc; write it in full")
+	if !filepath.IsAbs(e.Value) {
+		l.note(e.At, Doubtful, "tor looks for this path from the folder where it is started, not beside the torrc; write it in full")
 	}
-	paths := []string{e.value}
-	if strings.ContainsAny(e.value, "*?") {
+	paths := []string{e.Value}
+	if strings.ContainsAny(e.Value, "*?") {
 		var err error
-		if paths, err = l.glob(e.value); err != nil {
+		if paths, err = l.glob(e.Value); err != nil {
 			return err
 		}
 		if len(paths) == 0 {
-			l.warnf(e.at, "%%include: no file matches the pattern")
+			l.note(e.At, Doubtful, "%include: no file matches the pattern")
 		}
 	}
 	for _, path := range paths {
@@ -134,11 +178,7 @@ func (l *loader) includeFile(path string, depth int) error {
 	if err := l.count(1); err != nil {
 		return err
 	}
-	// Opening a named pipe would block, so look first.
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return fmt.Errorf("%s is not a regular file", path)
-	}
-	file, err := os.Open(path)
+	file, err := l.open(path)
 	if err != nil {
 		return err
 	}

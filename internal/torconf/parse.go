@@ -1,59 +1,77 @@
-package check
+// Package torconf reads tor's configuration by tor's own rules, for the proxy and
+// for wflab check.
+package torconf
 
 import (
+	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
 )
 
-// blanks are what tor takes for white space.
-const blanks = " \t\n\v\f\r"
+// Blanks are what tor takes for white space.
+const Blanks = " \t\n\v\f\r"
 
-// entry is one option of a torrc.
-type entry struct {
-	at         place
-	key, value string
-	clears     bool // the key had a / before it
-	cutShort   bool // a # touches the end of the value
+// Place is a line of a file. It may lack the line, or both.
+type Place struct {
+	File string
+	Line int
 }
 
-func fields(value string) []string {
-	return strings.FieldsFunc(value, func(r rune) bool { return strings.ContainsRune(blanks, r) })
+func (p Place) String() string {
+	if p.Line == 0 {
+		return p.File
+	}
+	return fmt.Sprintf("%s:%d", p.File, p.Line)
 }
 
-// parseTorrc reads text with Unix line ends by tor's rules: # starts a comment,
+// Entry is one option of a torrc.
+type Entry struct {
+	At         Place
+	Key, Value string
+	Clears     bool // the key had a / before it
+	Appends    bool // or a +
+	CutShort   bool // a # touches the end of the value
+}
+
+// Fields cuts a value into words.
+func Fields(value string) []string {
+	return strings.FieldsFunc(value, func(r rune) bool { return strings.ContainsRune(Blanks, r) })
+}
+
+// Parse reads text with Unix line ends by tor's rules: # starts a comment,
 // a backslash at the end joins lines, and a value may stand in C's quotes.
-func (r *Report) parseTorrc(file, text string) (entries []entry) {
+func Parse(file, text string) (entries []Entry, faults []Fault) {
 	lines := strings.Split(text, "\n")
 	for i := 0; i < len(lines); i++ {
-		line := strings.TrimLeft(lines[i], blanks)
+		line := strings.TrimLeft(lines[i], Blanks)
 		if line == "" || line[0] == '#' {
 			continue
 		}
-		end := strings.IndexAny(line+" ", blanks+"#")
+		end := strings.IndexAny(line+" ", Blanks+"#")
 		if end == len(line) && i+1 < len(lines) {
 			end = len(strings.TrimSuffix(line, `\`))
 		}
-		e, rest := entry{at: place{file, i + 1}, key: line[:end]}, strings.TrimLeft(line[end:], " \t")
+		e, rest := Entry{At: Place{file, i + 1}, Key: line[:end]}, strings.TrimLeft(line[end:], " \t")
 		if strings.HasPrefix(rest, `"`) {
 			var ok bool
-			if e.value, ok = unquote(rest); !ok {
-				r.mistakef(e.at, "a quoted value must be closed, end the line, and double its backslashes")
+			if e.Value, ok = unquote(rest); !ok {
+				faults = append(faults, Fault{e.At, Refused, "a quoted value must be closed, end the line, and double its backslashes"})
 				continue
 			}
 		} else {
 			before, _, commented := strings.Cut(rest, "#")
-			e.cutShort = commented && before == strings.TrimRight(before, blanks)
-			e.value, i = joinContinued(rest, lines, i)
+			e.CutShort = commented && before == strings.TrimRight(before, Blanks)
+			e.Value, i = joinContinued(rest, lines, i)
 		}
-		if e.key, e.clears = strings.CutPrefix(e.key, "/"); e.clears {
-			e.value = ""
+		if e.Key, e.Clears = strings.CutPrefix(e.Key, "/"); e.Clears {
+			e.Value = ""
 		} else {
-			e.key = strings.TrimPrefix(e.key, "+")
+			e.Key, e.Appends = strings.CutPrefix(e.Key, "+")
 		}
 		entries = append(entries, e)
 	}
-	return entries
+	return entries, faults
 }
 
 // joinContinued completes a value that begins on line i, and returns its last
@@ -67,13 +85,13 @@ func joinContinued(part string, lines []string, i int) (value string, last int) 
 			text, more = strings.CutSuffix(text, `\`)
 		}
 		if !more || i+1 == len(lines) {
-			return joined.String() + strings.TrimRight(text, blanks), i
+			return joined.String() + strings.TrimRight(text, Blanks), i
 		}
 		joined.WriteString(text)
 		i++
 		// tor trims the value before it joins it, and so keeps a backslash that
 		// only a blank line follows.
-		if part = lines[i]; !commented && strings.Trim(part, blanks) == "" {
+		if part = lines[i]; !commented && strings.Trim(part, Blanks) == "" {
 			return joined.String() + `\`, i
 		}
 	}
