@@ -60,8 +60,9 @@ services:
       - --defense=front ${FRONT_OPTIONS:-}
       - --defense=regulator ${REGULATOR_OPTIONS:-}
       - --defense=palette ${PALETTE_OPTIONS:-}
+      - --chosen=${TESTBED_SPECS:-}
 
-  # Replicas of a client share its visits.
+  # Each runs a tor for every setting of its defense. Replicas share the visits.
   client-null: {<<: *client, command: [testbed, node, client, "null", *delay, *jitter, *rate, *circuit]}
   client-chameleon: {<<: *client, command: [testbed, node, client, chameleon, *delay, *jitter, *rate, *circuit]}
   client-front: {<<: *client, command: [testbed, node, client, front, *delay, *jitter, *rate, *circuit]}

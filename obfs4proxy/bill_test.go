@@ -178,14 +178,14 @@ func TestAClientThatStopsReadingIsLetGo(t *testing.T) {
 			p.stateDir = t.TempDir()
 			tor, orPort := net.Pipe()
 			near, far := net.Pipe()
-			side := serverSide{proxy: p, name: name, server: must(p.newServer(name, nil)), dialBehind: func(string) (net.Conn, error) { return orPort, nil }}
+			side := serverSide{port: portOf(p, name), dialBehind: func(string) (net.Conn, error) { return orPort, nil }}
 			var ended atomic.Bool
 			go func() {
 				p.serve(t.Context(), name, far, func() bool { return true }, side.open)
 				ended.Store(true)
 			}()
 			client := must(p.newClientSide(name, func(context.Context, string, string) (net.Conn, error) { return near, nil }))
-			defer must(client.dialBridge(t.Context(), "", side.server.BridgeArgs())).Close()
+			defer must(client.dialBridge(t.Context(), near, "", side.server.BridgeArgs())).Close()
 			defer near.Close()
 			tor.SetDeadline(time.Now().Add(30 * time.Second))
 			pourZeros(tor)

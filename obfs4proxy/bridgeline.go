@@ -13,6 +13,7 @@ import (
 	"github.com/chameleon-pt/chameleon/common/atomicfile"
 	"github.com/chameleon-pt/chameleon/common/bridgeline"
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/internal/inforce"
 )
 
 const (
@@ -26,6 +27,7 @@ type bridgeLine struct {
 	address     *net.TCPAddr
 	fingerprint string
 	args        options.Args
+	offered     []inforce.Setting
 	standalone  bool // there is no tor, and so no fingerprint
 }
 
@@ -42,7 +44,7 @@ func (l bridgeLine) String() string {
 }
 
 func (l bridgeLine) fileText() string {
-	text := "# The line for clients. It is written anew at every start.\n"
+	text := "# The line for clients. It is written anew whenever it may have changed.\n"
 	if l.address.IP.IsUnspecified() {
 		text += "# Replace " + blankAddress + " with the bridge's public address; IPv6 goes in brackets.\n"
 	} else if !l.address.IP.IsGlobalUnicast() || l.address.IP.IsPrivate() {
@@ -51,23 +53,38 @@ func (l bridgeLine) fileText() string {
 	if l.fingerprint == "" && !l.standalone {
 		text += "# Replace " + blankFingerprint + " with the one in the file \"fingerprint\" of tor's data directory.\n"
 	}
+	if len(l.offered) > 0 {
+		text += "# To pick another setting than the default, a client adds one of these to the line:\n"
+	}
+	for _, setting := range l.offered {
+		text += "#   preset=" + setting.Name + "\n"
+	}
 	return text + "\n" + l.String() + "\n"
 }
 
-func (p *proxy) writeBridgeLine(line bridgeLine) {
+func (p *port) writeBridgeLine() bridgeLine {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	line := bridgeLine{name: p.name, address: p.address, args: p.server.BridgeArgs(), standalone: p.cfg.withoutTor()}
+	if described, ok := p.server.(inforce.Server); ok {
+		_, line.offered = described.Settings()
+	}
+	if !line.standalone {
+		line.fingerprint = readFingerprint(p.stateDir)
+	}
 	path := filepath.Join(p.stateDir, line.name+"_bridgeline.txt")
 	if err := atomicfile.Write(path, []byte(line.fileText()), 0o600); err != nil {
 		p.log.Alertf("%s: cannot write the bridge line: %v", line.name, err)
 	} else {
 		p.log.Noticef("%s: the bridge line is in %s", line.name, path)
 	}
+	return line
 }
 
 // publishBridgeLine writes the line's file. A new bridge's tor makes its keys
 // only after it starts the proxy, so for a minute the fingerprint is watched.
-func (p *proxy) publishBridgeLine(line bridgeLine) {
-	line.fingerprint = readFingerprint(p.stateDir)
-	p.writeBridgeLine(line)
+func (p *port) publishBridgeLine() {
+	line := p.writeBridgeLine()
 	p.running.Go(func() {
 		for wait := 250 * time.Millisecond; wait < time.Minute; wait *= 2 {
 			select {
@@ -76,8 +93,7 @@ func (p *proxy) publishBridgeLine(line bridgeLine) {
 			case <-time.After(wait):
 			}
 			if found := readFingerprint(p.stateDir); found != "" && found != line.fingerprint {
-				line.fingerprint = found
-				p.writeBridgeLine(line)
+				line = p.writeBridgeLine()
 			}
 		}
 	})

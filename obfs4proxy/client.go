@@ -12,6 +12,7 @@ import (
 	pt "git.torproject.org/pluggable-transports/goptlib.git"
 
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/internal/inforce"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/tracelog"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/upstream"
 	"github.com/chameleon-pt/chameleon/transports"
@@ -21,6 +22,8 @@ import (
 // dialTimeout is a last resort: each step of a dial has a shorter limit, but
 // for the first fetch of a pool over a slow link.
 const dialTimeout = 10 * time.Minute
+
+var errCut = errors.New("its Bridge line is gone")
 
 func (p *proxy) startClients() error {
 	// goptlib would quote a bad URL, password included, and not tell tor.
@@ -46,6 +49,9 @@ func (p *proxy) startClients() error {
 		}
 	}
 	p.announceFailedClients(failed)
+	config, _ := p.torrc.Current() // followTorrc reports a fault
+	p.followTorrc(&switcher{log: p.log, links: &p.links, mix: mix, served: info.MethodNames, seesReloads: p.torrc.SeesReloads(), loaded: routesIn(config)})
+	p.serveStatus(p.clientStatus)
 	pt.CmethodsDone()
 	return nil
 }
@@ -90,7 +96,7 @@ func (p *proxy) listenForTor(name string, open openFunc) error {
 // clientSide turns tor's SOCKS requests into connections to bridges.
 type clientSide struct {
 	*proxy
-	name   string
+	*account
 	client base.Client
 	dial   base.DialFunc
 }
@@ -100,11 +106,20 @@ func (p *proxy) newClientSide(name string, dial base.DialFunc) (clientSide, erro
 	if err != nil {
 		return clientSide{}, err
 	}
-	host, err := p.host(name, tracelog.Client)
+	a, counts := &account{name: name}, p.totals.For(name)
+	host, err := p.host(name, tracelog.Client, func(frame base.Frame) {
+		a.tally.Record(frame)
+		counts.Record(frame)
+	})
 	if err != nil {
 		return clientSide{}, err
 	}
-	return clientSide{proxy: p, name: name, client: transport.NewClient(host), dial: dial}, nil
+	client := transport.NewClient(host)
+	a.defense, _ = client.(inforce.Client)
+	if p.accounts = append(p.accounts, a); p.cfg.keepTotals {
+		p.keepTotals(a)
+	}
+	return clientSide{proxy: p, account: a, client: client, dial: dial}, nil
 }
 
 func (c clientSide) open(ctx context.Context, accepted net.Conn, admit func() bool) (tor, tunnel net.Conn, ok bool) {
@@ -117,7 +132,7 @@ func (c clientSide) open(ctx context.Context, accepted net.Conn, admit func() bo
 		c.log.Warnf("%s: %v", c.name, err)
 		return nil, nil, false
 	}
-	if tunnel, err = c.connect(ctx, socks.Req); err != nil {
+	if tunnel, err = c.connect(ctx, accepted, socks.Req); err != nil {
 		c.reportFailure(ctx, socks.Req.Target, err)
 		_ = socks.RejectReason(socksReply(err))
 		return nil, nil, false
@@ -131,7 +146,7 @@ func (c clientSide) open(ctx context.Context, accepted net.Conn, admit func() bo
 	return nil, nil, false
 }
 
-func (c clientSide) connect(ctx context.Context, request pt.SocksRequest) (net.Conn, error) {
+func (c clientSide) connect(ctx context.Context, accepted net.Conn, request pt.SocksRequest) (net.Conn, error) {
 	// Looking a name up would tell the network which bridge is in use.
 	if _, err := netip.ParseAddrPort(request.Target); err != nil {
 		return nil, &base.ConfigError{Err: errors.New("the bridge's address must be an IP address, not a name")}
@@ -140,13 +155,41 @@ func (c clientSide) connect(ctx context.Context, request pt.SocksRequest) (net.C
 	if err != nil {
 		return nil, &base.ConfigError{Err: err}
 	}
-	return c.dialBridge(ctx, request.Target, args)
+	return c.dialBridge(ctx, accepted, request.Target, args)
 }
 
-func (c clientSide) dialBridge(ctx context.Context, address string, args options.Args) (net.Conn, error) {
+// dialBridge makes the link of an accepted connection.
+func (c clientSide) dialBridge(ctx context.Context, accepted net.Conn, address string, args options.Args) (tunnel net.Conn, err error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	return c.client.Dial(ctx, c.dial, address, args)
+	uncut, cut := context.WithCancel(context.Background())
+	context.AfterFunc(uncut, func() {
+		cancel()
+		accepted.Close()
+	})
+	l := &link{route: route{c.name, parseBridgeAddress(address), args.String()}, accepted: accepted, cut: cut}
+	c.links.add(l)
+	dial := func(ctx context.Context, network, address string) (net.Conn, error) {
+		raw, err := c.dial(ctx, network, address)
+		if err == nil {
+			context.AfterFunc(uncut, func() { raw.Close() })
+		}
+		return raw, err
+	}
+	var setting inforce.Setting
+	if c.defense == nil {
+		tunnel, err = c.client.Dial(ctx, dial, address, args)
+	} else {
+		c.cap.Store(c.defense.Cap(args))
+		tunnel, setting, err = c.defense.DialAndTell(ctx, dial, address, args)
+	}
+	if uncut.Err() != nil && err != nil {
+		return nil, errCut
+	} else if err != nil {
+		return nil, err
+	}
+	c.links.opened(l, setting)
+	return tunnel, nil
 }
 
 // reportFailure gives the reason, of which SOCKS can carry almost nothing.
@@ -154,7 +197,7 @@ func (c clientSide) reportFailure(ctx context.Context, bridge string, err error)
 	c.log.Errorf("%s(%s): outgoing connection failed: %v", c.name, bridge, err)
 	if _, ok := errors.AsType[*base.ConfigError](err); ok {
 		c.log.Alertf("%s: check the Bridge line: %v", c.name, err)
-	} else if ctx.Err() == nil {
+	} else if ctx.Err() == nil && !errors.Is(err, errCut) {
 		c.log.Alertf("%s: cannot connect to a bridge: %v", c.name, err)
 	}
 }

@@ -31,6 +31,7 @@ func (p *proxy) acceptLoop(name string, listener net.Listener, open openFunc) {
 // serve carries one connection from its handshake to its end.
 func (p *proxy) serve(ctx context.Context, name string, accepted net.Conn, admit func() bool, open openFunc) {
 	defer accepted.Close()
+	defer p.links.release(accepted)
 	defer func() {
 		if value := recover(); value != nil {
 			p.reportPanic(name, &relay.PanicError{Value: value, Stack: debug.Stack()})

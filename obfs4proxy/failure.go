@@ -28,16 +28,15 @@ func (p *proxy) reportServerFailure(bind pt.Bindaddr, err error) {
 // announceFailedServers names the ports that tor asked for, though they are
 // closed: tor stores them, and asks for the same at its next start.
 func (p *proxy) announceFailedServers(failed []pt.Bindaddr) {
-	if p.listeners == 0 {
+	if p.listeners.Load() == 0 {
 		return
 	}
 	for _, bind := range failed {
-		address := *bind.Addr
-		if address.Port == 0 {
-			address.Port = cmp.Or(freePort(), firstUnprivilegedPort)
+		if bind.Addr.Port == 0 { // the port shares this, and opens there once it is mended
+			bind.Addr.Port = cmp.Or(freePort(), firstUnprivilegedPort)
 		}
-		p.log.Alertf("%s is NOT running, though tor will list it as registered. Mend its method error, and restart tor.", bind.MethodName)
-		pt.Smethod(bind.MethodName, &address)
+		p.log.Alertf("%s is NOT running, though tor will list it as registered. Mend its method error, and reload or restart tor.", bind.MethodName)
+		pt.Smethod(bind.MethodName, bind.Addr)
 	}
 }
 
@@ -53,7 +52,7 @@ func freePort() int {
 
 // announceFailedClients gives each a SOCKS port that refuses every request.
 func (p *proxy) announceFailedClients(failed map[string]error) {
-	if p.listeners == 0 {
+	if p.listeners.Load() == 0 {
 		return
 	}
 	for name, cause := range failed {

@@ -26,6 +26,10 @@ type config struct {
 	maxRate        int64 // bytes a second, or 0
 	maxPerDay      int64 // bytes, or 0
 	metrics        netip.AddrPort
+	torrc          string
+	keepTotals     bool
+	status         string
+	json           bool
 	standalone
 }
 
@@ -49,11 +53,15 @@ func (c *config) flags() *flag.FlagSet {
 		c.metrics, err = metrics.ParseAddress(text)
 		return err
 	})
+	set.StringVar(&c.torrc, "torrc", "", "follow this `file` as tor's torrc (default the one on tor's command line)")
+	set.BoolVar(&c.keepTotals, "keepTotals", false, "on a client: keep today's totals and the count for padding-cap in the state directory, so that they survive a restart")
+	set.StringVar(&c.status, "status", "", "ask the proxy that runs in this state `directory` what is in force, and exit")
+	set.BoolVar(&c.json, "json", false, "with -status: answer in JSON")
 	set.StringVar(&c.server, "server", "", "without tor: serve this transport and its options, a `SPEC` such as \"chameleon preset=light\"")
 	set.StringVar(&c.client, "client", "", "without tor: connect by this bridge `line`, or by the one in this file")
 	set.StringVar(&c.listen, "listen", "", "without tor: take connections on this `address`")
 	set.StringVar(&c.target, "target", "", "with -server: hand each stream to this `address`")
-	set.StringVar(&c.state, "state", "", "without tor: the state `directory`; a client needs one only for logs, cached pools and -maxPerDay")
+	set.StringVar(&c.state, "state", "", "without tor: the state `directory`; a client needs one only for logs, cached pools, -maxPerDay and -status")
 	return set
 }
 
@@ -89,6 +97,9 @@ func parseFlags(arguments []string) (config, error) {
 	if stray && c.withoutTor() {
 		return c, errors.New("a word belongs to no flag: put quotes around the SPEC or the bridge line")
 	}
+	if c.json && c.status == "" || c.status == "-json" {
+		return c, errors.New("-json goes with a directory, as in: -status /var/lib/tor/pt_state -json")
+	}
 	if c.maxHandshakes < 1 {
 		return c, errors.New("-maxHandshakes must be at least 1")
 	}
@@ -113,8 +124,12 @@ pt_state/chameleon_bridgeline.txt in tor's data directory.
 
 On a client:
   UseBridges 1
+  ReconfigDropsBridgeDescs 1
   ClientTransportPlugin chameleon,obfs4 exec /path/to/chameleon-proxy [flags]
   Bridge chameleon ADDRESS:PORT FINGERPRINT cert=...
+
+To see what is in force, as tor's user:
+  chameleon-proxy -status /var/lib/tor/pt_state
 
 Without tor, to tunnel any TCP stream:
   chameleon-proxy -server chameleon -listen 0.0.0.0:8443 -target 127.0.0.1:22 -state DIR

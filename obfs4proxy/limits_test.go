@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -93,9 +94,7 @@ func TestAHandshakeCannotBeReplayedToAnotherTransport(t *testing.T) {
 func TestHostsThatShareAnIdentity(t *testing.T) {
 	first := launchBridge(t, "null")
 	state := t.TempDir()
-	if err := os.CopyFS(state, os.DirFS(first.stateDir)); err != nil {
-		t.Fatal(err)
-	}
+	writeText(t, filepath.Join(state, "defconn_state.json"), first.file("defconn_state.json"))
 	second, _ := launchBridge(t, "null", "STATE_LOCATION="+state).method("null")
 	address, args := first.method("null")
 	client := launchClient(t, "null")
@@ -150,7 +149,7 @@ func TestAcceptOutlivesAShortageAndAPanic(t *testing.T) {
 func TestARefusedClientIsNotWaitedFor(t *testing.T) {
 	p := newProxy(must(parseFlags(nil)))
 	p.stateDir = t.TempDir()
-	side := serverSide{proxy: p, name: "null", server: must(p.newServer("null", nil))}
+	side := serverSide{port: portOf(p, "null")}
 	refused := make(chan struct{})
 	address := serve(t, "127.0.0.1", func(conn *net.TCPConn) {
 		side.open(t.Context(), conn, func() bool { return false })
@@ -158,13 +157,20 @@ func TestARefusedClientIsNotWaitedFor(t *testing.T) {
 	})
 	raw := dial(t, address)
 	client := must(p.newClientSide("null", func(context.Context, string, string) (net.Conn, error) { return keptOpen{raw}, nil }))
-	defer must(client.dialBridge(t.Context(), address, side.server.BridgeArgs())).Close()
+	defer must(client.dialBridge(t.Context(), raw, address, side.server.BridgeArgs())).Close()
 	defer raw.Close()
 	select {
 	case <-refused:
 	case <-time.After(10 * time.Second):
 		t.Error("the bridge holds a refused connection until its peer hangs up")
 	}
+}
+
+// portOf has the transport's defaults, and no listener.
+func portOf(p *proxy, name string) *port {
+	port := must(p.newPort(name, nil))
+	port.install(must(port.newServer(nil)), nil, nil)
+	return port
 }
 
 type keptOpen struct{ net.Conn }

@@ -25,7 +25,7 @@ func main() {
 	os.Exit(run(os.Args[1:]))
 }
 
-func run(arguments []string) (status int) {
+func run(arguments []string) int {
 	cfg, err := parseFlags(arguments)
 	switch {
 	case errors.Is(err, flag.ErrHelp):
@@ -40,6 +40,11 @@ func run(arguments []string) (status int) {
 	case cfg.version:
 		fmt.Printf("chameleon-proxy %s\n", version)
 		return 0
+	case cfg.status != "" && startedByTor():
+		_ = envError(errors.New("-status asks a proxy that is running: take it off the TransportPlugin line"))
+		return 2
+	case cfg.status != "":
+		return printStatus(cfg)
 	case cfg.withoutTor() && startedByTor():
 		_ = envError(errors.New("-server and -client run without tor: take them off the TransportPlugin line"))
 		return 2
@@ -58,10 +63,10 @@ func run(arguments []string) (status int) {
 	}
 	// tor restarts a proxy that exits, every second and with fresh warnings. So
 	// even one with nothing to serve stays, for as long as tor holds its stdin.
-	if p.listeners > 0 || os.Getenv(envExitOnStdinClose) == "1" {
+	if p.listeners.Load() > 0 || os.Getenv(envExitOnStdinClose) == "1" {
 		p.waitForShutdown(signals)
 	}
-	if p.listeners == 0 {
+	if p.listeners.Load() == 0 {
 		fmt.Fprintln(os.Stderr, "chameleon-proxy: no transport could start")
 		return 1
 	}

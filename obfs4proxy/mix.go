@@ -6,7 +6,7 @@ import (
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/logs"
 )
 
-// mixWatch warns once when tor dials both defended and undefended bridges. tor
+// mixWatch warns when tor dials both defended and undefended bridges. tor
 // prefers the faster link, while the other pads as though it carried the page.
 type mixWatch struct {
 	log *logs.Logger
@@ -15,11 +15,22 @@ type mixWatch struct {
 	defended, undefended string // the first transport of each kind
 }
 
+// restart forgets the lines that a reload has removed, and takes the transports
+// of the links that are left.
+func (m *mixWatch) restart(open []string) {
+	m.mu.Lock()
+	m.defended, m.undefended = "", ""
+	m.mu.Unlock()
+	for _, transport := range open {
+		m.noteDial(transport)
+	}
+}
+
 func (m *mixWatch) noteDial(transport string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	kind := &m.defended
-	if transport == "obfs4" || transport == "null" {
+	if !defends(transport) {
 		kind = &m.undefended
 	}
 	if *kind != "" {

@@ -1,12 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 
 	pt "git.torproject.org/pluggable-transports/goptlib.git"
 
@@ -15,6 +17,7 @@ import (
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/egress"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/logs"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/metrics"
+	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/torwatch"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/tracelog"
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
@@ -41,8 +44,18 @@ type proxy struct {
 	stopAccepting context.CancelFunc
 	running       sync.WaitGroup // accept loops and connections
 
-	listeners int
-	traces    []*tracelog.Writer
+	// alive ends in close, which waits for the goroutines in background.
+	alive      context.Context
+	end        context.CancelFunc
+	background sync.WaitGroup
+
+	listeners atomic.Int32
+	links     links
+	// These do not change once the proxy has started.
+	torrc    *torwatch.Watcher
+	ports    []*port
+	accounts []*account
+	traces   []*tracelog.Writer
 }
 
 func newProxy(cfg config) *proxy {
@@ -51,12 +64,14 @@ func newProxy(cfg config) *proxy {
 		log:    logs.New(tellTor),
 		gate:   admit.NewGate(cfg.maxHandshakes, cfg.maxConnections),
 		totals: metrics.NewSet(version),
+		torrc:  torwatch.New(torwatch.Source{}),
 	}
 	if cfg.withoutTor() {
 		p.log = logs.New(tellTerminal)
 	}
 	p.setBudget(egress.Unlimited())
-	p.accepting, p.stopAccepting = context.WithCancel(context.Background())
+	p.alive, p.end = context.WithCancel(context.Background())
+	p.accepting, p.stopAccepting = context.WithCancel(p.alive)
 	return p
 }
 
@@ -85,7 +100,18 @@ func (p *proxy) openState() (err error) {
 	if err := p.openBudget(); err != nil {
 		return envError(err)
 	}
+	source := torwatch.Find(p.stateDir)
+	source.Torrc = cmp.Or(p.cfg.torrc, source.Torrc)
+	p.torrc = torwatch.New(source)
 	return nil
+}
+
+// followTorrc comes after every transport is set up.
+func (p *proxy) followTorrc(follower torwatch.Follower) {
+	if _, err := p.torrc.Current(); err != nil && p.listeners.Load() > 0 {
+		p.log.Noticef("%v. After a change to a bridge's or transport's lines, restart tor: a reload keeps the old defense.", err)
+	}
+	p.running.Go(func() { p.torrc.Run(p.accepting, follower) })
 }
 
 // startLogsAndMetrics only warns of a failure: the bridge matters more.
@@ -97,6 +123,7 @@ func (p *proxy) startLogsAndMetrics() {
 		}
 	}
 	p.log.Infof("chameleon-proxy %s started", version)
+	p.background.Go(func() { p.totals.PublishEachPeriod(p.alive) })
 	if p.cfg.metrics.IsValid() {
 		listener, err := net.Listen("tcp", p.cfg.metrics.String())
 		if err != nil {
@@ -108,12 +135,13 @@ func (p *proxy) startLogsAndMetrics() {
 	}
 }
 
-// host returns what one transport may use.
-func (p *proxy) host(name string, end tracelog.End) (base.Host, error) {
+// host returns what one transport may use. count sees its frames.
+func (p *proxy) host(name string, end tracelog.End, count func(base.Frame)) (base.Host, error) {
 	host := base.Host{
 		StateDir:      p.stateDir,
 		Replays:       p.replays,
 		BiasedLengths: p.cfg.biasedLengths,
+		OnFrame:       count,
 		Notify:        func(message string) { p.log.Alertf("%s: %s", name, message) },
 	}
 	if p.cfg.traceLog {
@@ -123,31 +151,26 @@ func (p *proxy) host(name string, end tracelog.End) (base.Host, error) {
 			return host, fmt.Errorf("-traceLog: %w", err)
 		}
 		p.traces = append(p.traces, trace)
-		host.OnFrame = trace.Record
-		host.Notify("-traceLog is on: " + path + " records every frame, which can reveal the sites visited")
-	}
-	if p.cfg.metrics.IsValid() {
-		counts, trace := p.totals.For(name), host.OnFrame
 		host.OnFrame = func(frame base.Frame) {
-			counts.Record(frame)
-			if trace != nil {
-				trace(frame)
-			}
+			count(frame)
+			trace.Record(frame)
 		}
+		host.Notify("-traceLog is on: " + path + " records every frame, which can reveal the sites visited")
 	}
 	return host, nil
 }
 
 // listen serves a transport's port until the proxy stops accepting.
 func (p *proxy) listen(name string, listener net.Listener, open openFunc) {
-	p.listeners++
+	p.listeners.Add(1)
 	p.log.Infof("%s: listening on %s", name, listener.Addr())
 	context.AfterFunc(p.accepting, func() { listener.Close() })
 	p.running.Go(func() { p.acceptLoop(name, listener, open) })
 }
 
 func (p *proxy) close() {
-	p.stopAccepting()
+	p.end()
+	p.background.Wait()
 	p.budget.Close()
 	for _, trace := range p.traces {
 		trace.Close()

@@ -31,6 +31,8 @@ func TestOldEndsWorkWithNewOnes(t *testing.T) {
 		{spec: "chameleon tiers=3 tier-rate=300 tier-step=2 tier-backlog=10 tier-noise=0 tier-hold=0.5 stream-after=0 stop-growth=0 quiet=0.3"},
 		{spec: "chameleon preset=steady", met: []string{"mode=cutoff"}, unmet: []string{"preset=strong"}, oldClientOnly: true},
 		{spec: "chameleon pool=" + withSteps, oldClientOnly: true},
+		{spec: "chameleon offer=light,strong,mine mine.pool=" + withSteps, met: []string{"preset=balanced"}, unmet: []string{"preset=strong"}, oldClientOnly: true},
+		{spec: "csbuflo offer=mine mine.quiet=1", oldClientOnly: true},
 		{spec: "null"},
 	}
 	first := slices.Clone(both)
@@ -53,7 +55,7 @@ func TestOldEndsWorkWithNewOnes(t *testing.T) {
 		for _, p := range pairings {
 			try := func(pair string, bridgeProgram, clientProgram []string) {
 				t.Run(commit+"/"+pair+"/"+strings.Replace(p.spec, withSteps, "steps", 1), func(t *testing.T) {
-					if args := p.try(t, bridgeProgram, clientProgram); strings.Contains(p.spec, withSteps) && !strings.Contains(args, "pool="+hash) {
+					if args := p.try(t, bridgeProgram, clientProgram); strings.Contains(p.spec, " pool=") && !strings.Contains(args, "pool="+hash) {
 						t.Errorf("the bridge line lacks the hash of what clients get: %s", args)
 					}
 				})

@@ -1,9 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"os"
 	"strings"
@@ -12,13 +12,9 @@ import (
 
 	pt "git.torproject.org/pluggable-transports/goptlib.git"
 
-	"github.com/chameleon-pt/chameleon/common/bridgeline"
-	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/replay"
 	"github.com/chameleon-pt/chameleon/internal/accept"
 	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/egress"
-	"github.com/chameleon-pt/chameleon/obfs4proxy/internal/tracelog"
-	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
 
@@ -40,62 +36,34 @@ func (p *proxy) startServers() error {
 	parsed := parseServerOptions(allOptions, strings.Split(os.Getenv(envServerTransports), ","))
 	var failed []pt.Bindaddr
 	for _, bind := range info.Bindaddrs {
-		name := bind.MethodName
-		err := parsed[name].err
-		if err == nil {
-			err = p.startServer(name, bind.Addr, parsed[name].args, &info)
-		}
-		if err != nil {
+		if err := p.startServer(bind, parsed[bind.MethodName], &info); err != nil {
 			p.reportServerFailure(bind, err)
 			failed = append(failed, bind)
 		}
 	}
 	p.announceFailedServers(failed)
-	p.watchTorrc()
+	p.followTorrc(&reconfigurer{proxy: p, info: &info, pending: map[*port]pendingLines{}})
+	p.serveStatus(p.bridgeStatus)
 	pt.SmethodsDone()
 	return nil
 }
 
-func (p *proxy) newServer(name string, args options.Args) (base.Server, error) {
-	transport, err := transports.Lookup(name)
-	if err != nil {
-		return nil, err
-	}
-	host, err := p.host(name, tracelog.Bridge)
-	if err != nil {
-		return nil, err
-	}
-	server, err := transport.NewServer(host, args)
-	if err != nil {
-		return nil, err
-	}
-	return server, bridgeline.CheckArgs(server.BridgeArgs())
-}
-
-func (p *proxy) startServer(name string, address *net.TCPAddr, args options.Args, info *pt.ServerInfo) error {
-	server, err := p.newServer(name, args)
-	if err != nil {
+func (p *proxy) startServer(bind pt.Bindaddr, given serverOptions, info *pt.ServerInfo) error {
+	port, err := p.newPort(bind.MethodName, bind.Addr)
+	if err := cmp.Or(given.err, err); err != nil {
 		return err
 	}
-	bridgeArgs := server.BridgeArgs()
-	listener, err := net.ListenTCP("tcp", address)
-	if err != nil {
-		return fmt.Errorf("check ServerTransportListenAddr: %w", err)
+	if err := port.configure(given.args, info); err != nil {
+		return err
 	}
-	p.publishBridgeLine(bridgeLine{name: name, address: listener.Addr().(*net.TCPAddr), args: bridgeArgs})
-	side := serverSide{proxy: p, name: name, server: server, behind: "tor's ORPort", dialBehind: func(peer string) (net.Conn, error) {
-		return pt.DialOr(info, peer, name)
-	}}
-	p.listen(name, listener, side.open)
-	pt.SmethodArgs(name, listener.Addr(), toPTArgs(bridgeArgs))
+	server, _, address := port.inForce()
+	pt.SmethodArgs(port.name, address, toPTArgs(server.BridgeArgs()))
 	return nil
 }
 
 // serverSide hands clients' connections to tor's ORPort, or to -target.
 type serverSide struct {
-	*proxy
-	name       string
-	server     base.Server
+	*port
 	behind     string // in messages
 	dialBehind func(peer string) (net.Conn, error)
 }
@@ -103,7 +71,7 @@ type serverSide struct {
 func (s serverSide) open(ctx context.Context, accepted net.Conn, admit func() bool) (tor, tunnel net.Conn, ok bool) {
 	peer := accepted.RemoteAddr().String()
 	accepted = s.limitClient(accepted)
-	tunnel, err := s.server.Accept(ctx, accepted)
+	tunnel, err := s.Accept(ctx, accepted)
 	if errors.Is(err, egress.ErrBudget) {
 		return nil, nil, false // the log has said so once
 	}

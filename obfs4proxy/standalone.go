@@ -42,6 +42,8 @@ func (c config) checkStandalone() error {
 		return errors.New("-state is missing: the folder for the logs")
 	case s.state == "" && c.maxPerDay > 0:
 		return errors.New("-state is missing: the folder that keeps the count for -maxPerDay")
+	case s.state == "" && c.keepTotals:
+		return errors.New("-state is missing: the folder for -keepTotals")
 	}
 	return nil
 }
@@ -76,7 +78,11 @@ func (p *proxy) startStandaloneServer() error {
 		return fmt.Errorf("-server: %w", err)
 	}
 	p.replays = replay.NewFilter()
-	server, err := p.newServer(name, args)
+	port, err := p.newPort(name, nil)
+	if err != nil {
+		return fmt.Errorf("-server: %w", err)
+	}
+	server, err := port.newServer(args)
 	if err != nil {
 		return fmt.Errorf("-server: %w", err)
 	}
@@ -84,13 +90,13 @@ func (p *proxy) startStandaloneServer() error {
 	if err != nil {
 		return fmt.Errorf("-listen: %w", err)
 	}
-	side := serverSide{proxy: p, name: name, server: server, behind: "-target", dialBehind: func(string) (net.Conn, error) {
+	port.install(server, args, listener.Addr().(*net.TCPAddr))
+	side := serverSide{port: port, behind: "-target", dialBehind: func(string) (net.Conn, error) {
 		return net.DialTimeout("tcp", p.cfg.target, targetTimeout)
 	}}
 	p.listen(name, listener, side.open)
-	line := bridgeLine{name: name, address: listener.Addr().(*net.TCPAddr), args: server.BridgeArgs(), standalone: true}
-	p.writeBridgeLine(line)
-	fmt.Println(line)
+	p.serveStatus(p.bridgeStatus)
+	fmt.Println(port.writeBridgeLine())
 	return nil
 }
 
@@ -115,7 +121,7 @@ func (p *proxy) startStandaloneClient() error {
 		p.log.Alertf("-listen is not a loopback address: whoever reaches it can use the tunnel, unencrypted up to here")
 	}
 	p.listen(line.Transport, listener, func(ctx context.Context, accepted net.Conn, admit func() bool) (net.Conn, net.Conn, bool) {
-		tunnel, err := side.dialBridge(ctx, line.Address.String(), line.Args)
+		tunnel, err := side.dialBridge(ctx, accepted, line.Address.String(), line.Args)
 		if err != nil {
 			side.reportFailure(ctx, line.Address.String(), err)
 			return nil, nil, false
@@ -126,6 +132,7 @@ func (p *proxy) startStandaloneClient() error {
 		}
 		return accepted, tunnel, true
 	})
+	p.serveStatus(p.clientStatus)
 	fmt.Println(listener.Addr())
 	return nil
 }

@@ -139,9 +139,39 @@ func errUndefined(schema options.Schema, name string) error {
 	return fmt.Errorf("option %s: %s is no preset, and no option such as %[2]s.OPTION=VALUE says what it is; %s", Option, name, presets)
 }
 
-// Join returns a bridge's options under which each of the settings can be picked,
-// and the name that picks each. The empty name stands for the default.
-func Join(settings []options.Args) (args options.Args, names []string) {
+// Wanted is a setting that a bridge is to serve.
+type Wanted struct {
+	Transport string
+	Args      options.Args
+}
+
+// Serve returns one entry for each transport, with the options under which all
+// its wanted settings can be picked, and for each of those the name that picks it.
+// The empty name stands for the default.
+func Serve(wanted []Wanted) (ports []Wanted, picks []string) {
+	places := map[string][]int{}
+	for i, w := range wanted {
+		if places[w.Transport] == nil {
+			ports = append(ports, Wanted{Transport: w.Transport})
+		}
+		places[w.Transport] = append(places[w.Transport], i)
+	}
+	picks = make([]string, len(wanted))
+	for p, port := range ports {
+		var settings []options.Args
+		for _, i := range places[port.Transport] {
+			settings = append(settings, wanted[i].Args)
+		}
+		args, names := join(settings)
+		ports[p].Args = args
+		for n, i := range places[port.Transport] {
+			picks[i] = names[n]
+		}
+	}
+	return ports, picks
+}
+
+func join(settings []options.Args) (args options.Args, names []string) {
 	if len(settings) == 1 {
 		return settings[0], []string{""}
 	}

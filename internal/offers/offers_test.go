@@ -65,7 +65,7 @@ func TestMistakesNameTheOption(t *testing.T) {
 	}
 }
 
-func TestSplitUndoesJoin(t *testing.T) {
+func TestSplitUndoesServe(t *testing.T) {
 	setting := rapid.Custom(func(t *rapid.T) options.Args {
 		args := options.Args{}
 		for _, pair := range [][]string{{"preset", "light", "balanced"}, {"low", "1", "2"}, {"pool", "a.b", "c"}} {
@@ -77,7 +77,15 @@ func TestSplitUndoesJoin(t *testing.T) {
 	})
 	rapid.Check(t, func(t *rapid.T) {
 		wanted := rapid.SliceOfNDistinct(setting, 1, 6, options.Args.String).Draw(t, "settings")
-		args, names := Join(wanted)
+		all := []Wanted{{"other", nil}}
+		for _, args := range wanted {
+			all = append(all, Wanted{"ours", args})
+		}
+		ports, picks := Serve(all)
+		if len(ports) != 2 || picks[0] != "" {
+			t.Fatalf("%v, %q", ports, picks)
+		}
+		args, names := ports[1].Args, picks[1:]
 		settings, err := Split(schema(), args)
 		if err != nil {
 			t.Fatal(err)

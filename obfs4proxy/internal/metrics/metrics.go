@@ -34,6 +34,13 @@ const (
 type Counts struct {
 	Open, Connections, Failed, Refused atomic.Int64
 	payload, padding                   atomic.Int64
+
+	shownOpen, shownPayload, shownPadding func() float64
+}
+
+// Shown returns three of the totals as a scrape would.
+func (c *Counts) Shown() (open, payload, padding int64) {
+	return int64(c.shownOpen()), int64(c.shownPayload()), int64(c.shownPadding())
 }
 
 // Record counts a frame.
@@ -49,6 +56,7 @@ type Set struct {
 	mu     sync.Mutex
 	counts map[string]*Counts
 	series []*series
+	day    func() float64
 }
 
 type series struct {
@@ -77,16 +85,17 @@ func (s *Set) For(transport string) *Counts {
 	describe := func(name, help string) prometheus.Opts {
 		return prometheus.Opts{Namespace: "chameleon", Name: name, Help: help, ConstLabels: prometheus.Labels{"transport": transport}}
 	}
-	counter := func(name, help string, exact *atomic.Int64, bin int64) prometheus.Collector {
-		return prometheus.NewCounterFunc(prometheus.CounterOpts(describe(name, help)), s.show(exact, bin))
+	counter := func(name, help string, shown func() float64) prometheus.Collector {
+		return prometheus.NewCounterFunc(prometheus.CounterOpts(describe(name, help)), shown)
 	}
+	c.shownOpen, c.shownPayload, c.shownPadding = s.show(&c.Open, countBin), s.show(&c.payload, byteBin), s.show(&c.padding, byteBin)
 	s.registry.MustRegister(
-		prometheus.NewGaugeFunc(prometheus.GaugeOpts(describe("open_connections", "Connections now open.")), s.show(&c.Open, countBin)),
-		counter("connections_total", "Connections carried.", &c.Connections, countBin),
-		counter("failed_connections_total", "Connections that were never carried, probes included.", &c.Failed, countBin),
-		counter("refused_connections_total", "Of those, the ones refused at -maxConnections.", &c.Refused, countBin),
-		counter("payload_bytes_total", "Stream bytes, both ways.", &c.payload, byteBin),
-		counter("padding_bytes_total", "Padding bytes, both ways.", &c.padding, byteBin),
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts(describe("open_connections", "Connections now open.")), c.shownOpen),
+		counter("connections_total", "Connections carried.", s.show(&c.Connections, countBin)),
+		counter("failed_connections_total", "Connections that were never carried, probes included.", s.show(&c.Failed, countBin)),
+		counter("refused_connections_total", "Of those, the ones refused at -maxConnections.", s.show(&c.Refused, countBin)),
+		counter("payload_bytes_total", "Stream bytes, both ways.", c.shownPayload),
+		counter("padding_bytes_total", "Padding bytes, both ways.", c.shownPadding),
 	)
 	return c
 }
@@ -102,13 +111,21 @@ func (s *Set) ShowDay(budget int64, sent func() int64) {
 	if budget > 0 {
 		gauge("day_budget_bytes", "The limit that -maxPerDay sets.", func() float64 { return float64(budget) })
 	}
-	gauge("day_sent_bytes", "Bytes sent to the network since midnight UTC.", s.delay(func() int64 {
+	s.day = s.delay(func() int64 {
 		exact := sent()
 		if budget > 0 && exact >= budget {
 			return budget
 		}
 		return exact / byteBin * byteBin
-	}))
+	})
+	gauge("day_sent_bytes", "Bytes sent to the network since midnight UTC.", s.day)
+}
+
+// ShownDay returns the day's count as a scrape would, once ShowDay has added it.
+func (s *Set) ShownDay() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return int64(s.day())
 }
 
 // show rounds down, so that a first visit does not show as a whole bin.
@@ -145,10 +162,11 @@ func (s *Set) Serve(ctx context.Context, listener net.Listener) {
 	server := http.Server{Handler: s.handler(), ReadTimeout: scrapeTimeout, WriteTimeout: scrapeTimeout, MaxHeaderBytes: 8 << 10}
 	defer server.Close()
 	go func() { _ = server.Serve(netutil.LimitListener(listener, maxScrapers)) }()
-	s.publishEachPeriod(ctx)
+	<-ctx.Done()
 }
 
-func (s *Set) publishEachPeriod(ctx context.Context) {
+// PublishEachPeriod renews what is shown, until ctx ends.
+func (s *Set) PublishEachPeriod(ctx context.Context) {
 	ticker := time.NewTicker(period)
 	defer ticker.Stop()
 	for {

@@ -21,7 +21,7 @@ func TestOneVisitDoesNotShow(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := NewSet("1")
 		c := s.For("front")
-		go s.publishEachPeriod(t.Context())
+		go s.PublishEachPeriod(t.Context())
 		read := func() string { return scrape(s, "127.0.0.1:9052").Body.String() }
 		visit := func() {
 			c.Open.Add(1)

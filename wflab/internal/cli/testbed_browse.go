@@ -42,6 +42,7 @@ fresh profile and circuit every time. Then the recorded visits are attacked.`,
 		if err != nil {
 			return err
 		}
+		cfg.Specs = withControl(cfg.Specs, job.Dir)
 		if err := testbed.Browse(cmd.Context(), cfg, site, job); err != nil {
 			return err
 		}
@@ -59,7 +60,7 @@ nothing else uses meanwhile. Its Bridge line is of the defense in SPEC, and its
 proxy has the flag -traceLog. Each visit has a fresh profile and circuit, and
 counts only if that defense's trace log holds its bytes.
 
-Run it once for each defense and for null, with one DIR; then wflab testbed report.`,
+Run it once for each setting and for null, with one DIR; then wflab testbed report.`,
 		Example: `  wflab testbed collect urls.txt -d chameleon --socks 127.0.0.1:9050 --state ~/.tor/pt_state -o live`,
 		Args:    cobra.ExactArgs(1),
 	}
@@ -76,7 +77,10 @@ Run it once for each defense and for null, with one DIR; then wflab testbed repo
 		if err != nil {
 			return fmt.Errorf("--socks: want an IP address and a port: %w", err)
 		}
-		specs, err := testbed.ParseSpecs([]string{*specText})
+		specs, err := parseLiveSpecs([]string{*specText})
+		if err == nil && len(specs) > 1 {
+			err = errors.New("your tor runs one setting at a time: switch its Bridge line and collect again, into the same folder, for each")
+		}
 		if err != nil {
 			return err
 		}

@@ -3,12 +3,15 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/browse"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
@@ -31,7 +34,7 @@ func stageLog(cmd *cobra.Command) func(string) {
 
 // addBridgeFlags gives cmd the bridge's flags, and returns their reader.
 func addBridgeFlags(cmd *cobra.Command, defaults []string) func() (testbed.Config, error) {
-	usage := "a transport and the bridge's options for it, as a `SPEC`"
+	usage := "a transport and the bridge's options for it, as a `SPEC`; key={a,b} gives one for each value"
 	if defaults == nil {
 		usage += " (default: every live transport)"
 	}
@@ -39,11 +42,34 @@ func addBridgeFlags(cmd *cobra.Command, defaults []string) func() (testbed.Confi
 	proxy := cmd.Flags().String("proxy", "", "the chameleon-proxy `FILE` (default: the one built or installed with wflab)")
 	return func() (cfg testbed.Config, err error) {
 		cfg.Proxy, cfg.Progress = *proxy, stageLog(cmd)
-		if cfg.Specs, err = testbed.ParseSpecs(*specs); err == nil && cfg.Proxy == "" {
+		if cfg.Specs, err = parseLiveSpecs(*specs); err == nil && cfg.Proxy == "" {
 			cfg.Proxy, err = testbed.FindProxy()
 		}
 		return cfg, err
 	}
+}
+
+// parseLiveSpecs takes the sweeps that compare does.
+func parseLiveSpecs(texts []string) ([]testbed.Spec, error) {
+	var all []string
+	for _, text := range texts {
+		swept, err := experiment.Sweep(text)
+		if err != nil {
+			return nil, fmt.Errorf("%+.80q: %w", text, err)
+		}
+		all = append(all, swept...)
+	}
+	return testbed.ParseSpecs(all)
+}
+
+// withControl adds null, against which a report measures the rest, unless the run
+// or its recording has it.
+func withControl(specs []testbed.Spec, dir string) []testbed.Spec {
+	recorded, _ := recording.List(dir) // the run meets any fault again
+	if slices.ContainsFunc(specs, func(s testbed.Spec) bool { return s.Transport == "null" }) || slices.ContainsFunc(recorded, (*recording.Part).IsControl) {
+		return specs
+	}
+	return append([]testbed.Spec{{Transport: "null"}}, specs...)
 }
 
 // addLinkFlags gives cmd the tap's flags, and returns their reader.
@@ -79,7 +105,7 @@ func addPathFlags(cmd *cobra.Command, circuit page.Circuit) func(*testbed.Config
 // these defaults, and returns their reader.
 func addLoopbackFlags(cmd *cobra.Command, circuit page.Circuit, copies int) func() (testbed.Config, error) {
 	bridge, path := addBridgeFlags(cmd, comparedLive()), addPathFlags(cmd, circuit)
-	clients := cmd.Flags().Int("clients", copies, "clients for each defense, which share its visits")
+	clients := cmd.Flags().Int("clients", copies, "clients for each setting, which share its visits")
 	keep := cmd.Flags().String("keep", "", "keep torrc files, logs and trace logs in this new `DIR`")
 	return func() (testbed.Config, error) {
 		cfg, err := bridge()

@@ -4,10 +4,12 @@ import (
 	"errors"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
@@ -44,8 +46,9 @@ func newTestbedNodeCommand() *cobra.Command {
 	})
 
 	var specs []string
-	role("bridge", "The bridge, which offers every transport", 0, func(cmd *cobra.Command, _ []string) (err error) {
-		if node.Specs, err = testbed.ParseSpecs(specs); err != nil {
+	var chosen string
+	bridge := role("bridge", "The bridge, which offers every transport", 0, func(cmd *cobra.Command, _ []string) (err error) {
+		if node.Specs, err = parseLiveSpecs(overruled(specs, chosen)); err != nil {
 			return err
 		}
 		for _, name := range transports.Names() {
@@ -54,7 +57,9 @@ func newTestbedNodeCommand() *cobra.Command {
 			}
 		}
 		return node.Bridge(cmd.Context())
-	}).Flags().StringArrayVarP(&specs, "defense", "d", nil, "a transport with other than its default options, as a `SPEC`")
+	})
+	bridge.Flags().StringArrayVarP(&specs, "defense", "d", nil, "a transport with other than its default options, as a `SPEC`")
+	bridge.Flags().StringVar(&chosen, "chosen", "", "`SPECS`, one a line, which take the place of any -d for the same transport")
 
 	var readSite func(page.Circuit) (testbed.Site, error)
 	readSite = addSiteFlags(role("origin", "The web server", 0, func(cmd *cobra.Command, _ []string) error {
@@ -65,7 +70,7 @@ func newTestbedNodeCommand() *cobra.Command {
 		return node.Origin(cmd.Context(), site)
 	}))
 
-	role("client DEFENSE", "A client behind a tap, which works for the lab", 1, func(cmd *cobra.Command, args []string) error {
+	role("client DEFENSE", "A client for each setting of a defense, which works for the lab", 1, func(cmd *cobra.Command, args []string) error {
 		return node.Client(cmd.Context(), args[0])
 	})
 
@@ -79,6 +84,22 @@ func newTestbedNodeCommand() *cobra.Command {
 	}).Flags().DurationVar(&limit, "limit", time.Minute, "fail if no page arrives for this long")
 	parent.AddCommand(newTestbedLabCommand(&node.Shared), newTestbedNodePlayCommand(&node.Shared))
 	return parent
+}
+
+// overruled returns the lines of chosen, and the specs of transports that it lacks.
+func overruled(specs []string, chosen string) []string {
+	all := strings.FieldsFunc(chosen, func(r rune) bool { return r == '\n' })
+	named := map[string]bool{}
+	for _, spec := range all {
+		name, _, _ := options.ParseSpec(spec)
+		named[name] = true
+	}
+	for _, spec := range specs {
+		if name, _, _ := options.ParseSpec(spec); !named[name] {
+			all = append(all, spec)
+		}
+	}
+	return all
 }
 
 func newTestbedLabCommand(shared *string) *cobra.Command {

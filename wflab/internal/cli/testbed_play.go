@@ -26,6 +26,7 @@ A visit lasts until its last stream has timed out, which takes about two minutes
 and Chameleon's until its trickle has ended, which takes about three. So more
 --clients make a run quicker. Without PAGES, the run uses built-in pages.`,
 		Example: `  wflab testbed play -o live
+  wflab testbed play -d "chameleon preset={light,balanced,strong}" -o presets
   wflab testbed play my-hars -d null -d chameleon --loads 10 --clients 6 -o live`,
 		Args: cobra.MaximumNArgs(1),
 	}
@@ -42,6 +43,7 @@ and Chameleon's until its trickle has ended, which takes about three. So more
 		if err != nil {
 			return err
 		}
+		cfg.Specs = withControl(cfg.Specs, job.Dir)
 		if err := testbed.Browse(cmd.Context(), cfg, testbed.Site{}, job); err != nil {
 			return err
 		}

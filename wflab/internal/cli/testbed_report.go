@@ -75,7 +75,7 @@ func writeLiveReport(cmd *cobra.Command, args []string, dir string, plan experim
 
 func printProgress(cmd *cobra.Command, job testbed.Job, part *recording.Part) {
 	total := job.Size()
-	fmt.Fprintf(cmd.OutOrStdout(), "%s: %d of %d visits are in %s\n", part.Defense(), total-job.Missing(part), total, part.Traces())
+	fmt.Fprintf(cmd.OutOrStdout(), "%s: %d of %d visits are in %s\n", part.Spec, total-job.Missing(part), total, part.Traces())
 }
 
 // afterVisits says what a job recorded, and reports on it if there is enough.

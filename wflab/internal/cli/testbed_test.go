@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
@@ -41,6 +42,18 @@ func TestReplayThroughTheRealProxy(t *testing.T) {
 	padded := func(r results.Row) bool { return r.Cost.Bandwidth.Value > 0.3 }
 	if front, null := rows[1], rows[3]; !padded(front) || !padded(rows[2]) || padded(null) || null.Cost.PageLoad.Value < 0.5 {
 		t.Errorf("front costs %+v, and null %+v", front.Cost, null.Cost)
+	}
+
+	// Further settings of front join the recording, and each runs as itself.
+	runLab(t, 0, "Playing 8 visits", append(replay, "-d", "front w-min=0.1 w-max=0.2 quiet=2 n-client=1 n-server={1,2}")...)
+	rows = readResults(t, out).Runs[0].Rows
+	if len(rows) != 8 {
+		t.Fatalf("want two more settings, live and simulated: %+v", rows)
+	}
+	for _, r := range rows[1:7] {
+		if padded(r) == strings.Contains(r.Label, "n-client=1") {
+			t.Errorf("%s costs %+v", r.Label, r.Cost)
+		}
 	}
 }
 

@@ -196,7 +196,7 @@ func TestFaultyPlans(t *testing.T) {
 func FuzzSweep(f *testing.F) {
 	f.Add("front a={1,2} b={3}")
 	f.Fuzz(func(t *testing.T, spec string) {
-		if specs, err := sweep(spec); err == nil && (len(specs) == 0 || len(specs) > maxSettings) {
+		if specs, err := Sweep(spec); err == nil && (len(specs) == 0 || len(specs) > maxSettings) {
 			t.Errorf("%d specs", len(specs))
 		}
 	})

@@ -34,7 +34,7 @@ func (l *Lab) parseSettings(specs []string) (settings []setting, err error) {
 			labels = append(labels, every...)
 			continue
 		}
-		swept, err := sweep(spec)
+		swept, err := Sweep(spec)
 		if err != nil {
 			return nil, fmt.Errorf("defense %q: %w", spec, err)
 		}
@@ -94,8 +94,8 @@ func needsPool(settings []setting) bool {
 
 var errTooManySettings = fmt.Errorf("more than the limit of %d defense settings in a run", maxSettings)
 
-// sweep returns a spec for each combination of the values in key={a,b,c}.
-func sweep(spec string) ([]string, error) {
+// Sweep returns a spec for each combination of the values in key={a,b,c}.
+func Sweep(spec string) ([]string, error) {
 	specs := []string{""}
 	for word := range strings.FieldsSeq(spec) {
 		choices := []string{word}

@@ -82,13 +82,13 @@ func Measure(ctx context.Context, lab *experiment.Lab, dir string, plan experime
 			continue
 		}
 		if p.Retuned {
-			notes = append(notes, p.Defense()+" has no simulated row: its defaults have changed since it was recorded.")
+			notes = append(notes, p.Spec+" has no simulated row: its defaults have changed since it was recorded.")
 			continue
 		}
 		simulated := plan
 		simulated.Defenses = []string{p.Spec}
 		if err := lab.Check(simulated); err != nil { // its pool may be gone
-			notes = append(notes, fmt.Sprintf("%s has no simulated row: %v", p.Defense(), err))
+			notes = append(notes, fmt.Sprintf("%s has no simulated row: %v", p.Spec, err))
 			continue
 		}
 		plan.Defenses, plan.Network = append(plan.Defenses, p.Spec), traceplay.Network(*p.Link, p.RoundTrip)

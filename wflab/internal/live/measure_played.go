@@ -88,7 +88,7 @@ func (r *playReport) open(dir string, parts []*recording.Part) error {
 	}
 	for _, part := range parts {
 		if !part.HasAny() {
-			r.notes = append(r.notes, fmt.Sprintf("%s has no loads yet.", part.Defense()))
+			r.notes = append(r.notes, fmt.Sprintf("%s has no loads yet.", part.Spec))
 			continue
 		}
 		p, err := openPart(part)
@@ -143,7 +143,7 @@ func (r *playReport) simulate(ctx context.Context, dir string, pair *playedPair)
 		sim, err = simulator.New(spec, r.plan.Network, pair.live.Seed)
 	}
 	if err != nil && !pair.live.IsControl() {
-		r.notes = append(r.notes, fmt.Sprintf("%s has no simulated row: %v", pair.live.Defense(), err))
+		r.notes = append(r.notes, fmt.Sprintf("%s has no simulated row: %v", pair.live.Spec, err))
 		return nil
 	}
 	part, openErr := recording.Open(dir, pair.live.Spec, recording.Setup{})
@@ -211,7 +211,7 @@ func (r *playReport) addCosts(run *results.Run) {
 		live[pair.live.Spec] = pair.live
 		measured := fill(pair.live, null.live, "live")
 		if pair.simulated != nil {
-			run.Notes = append(run.Notes, describeGap(pair.live.Defense(), measured, fill(*pair.simulated, *null.simulated, "simulated")))
+			run.Notes = append(run.Notes, describeGap(pair.live.Spec, measured, fill(*pair.simulated, *null.simulated, "simulated")))
 		}
 	}
 	delete(live, null.live.Spec)

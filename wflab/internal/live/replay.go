@@ -90,7 +90,7 @@ func openDefenses(dir string, specs []testbed.Spec, setup recording.Setup) (list
 		}
 	}
 	for i, spec := range specs {
-		if list[i].Part, err = recording.Open(dir, spec.String(), setup); err != nil {
+		if list[i].Part, err = recording.OpenAs(dir, spec.Name(), spec.String(), setup); err != nil {
 			return nil, err
 		}
 	}

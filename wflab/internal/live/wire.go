@@ -114,7 +114,7 @@ func describeWire(ctx context.Context, pair playedPair, seed uint64) (notes []st
 			continue
 		}
 		note := fmt.Sprintf("%s, live / simulated: timing tells a real %s cell from a nearby dummy in %.1f / %.1f%% of pairs, where guessing gets 50 ±%.1f%%.",
-			pair.live.Defense(), []string{"down", "up"}[i], 100*live.Value, 100*simulated.Value, 50*(live.High-live.Low))
+			pair.live.Spec, []string{"down", "up"}[i], 100*live.Value, 100*simulated.Value, 50*(live.High-live.Low))
 		if live.Low > max(simulated.High, 0.5) {
 			note += " The wire leaks more than the simulator."
 		}

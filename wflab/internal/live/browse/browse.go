@@ -98,12 +98,12 @@ func (c *Collector) Collect(ctx context.Context, visits iter.Seq[Visit]) error {
 		}
 		err := c.insist(ctx, v)
 		if _, fatal := errors.AsType[fatalError](err); fatal {
-			return fmt.Errorf("%s: %w", c.Part.Defense(), err)
+			return fmt.Errorf("%s: %w", c.Part.Spec, err)
 		}
 		if dropped++; err == nil {
 			dropped = 0
 		} else if dropped == maxDropped {
-			return fmt.Errorf("%s: %d visits in a row failed, the last with: %w", c.Part.Defense(), dropped, err)
+			return fmt.Errorf("%s: %d visits in a row failed, the last with: %w", c.Part.Spec, dropped, err)
 		}
 	}
 	return nil

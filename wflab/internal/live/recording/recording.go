@@ -1,6 +1,6 @@
 // Package recording keeps live visits on disk, one at a time, so that a run can
 // resume and several clients can share it. A recording has a folder for each
-// defense, which holds:
+// setting of a defense, which holds:
 //
 //	settings.json    how it was made
 //	traces/S-V       a dataset, with dummies marked
@@ -10,6 +10,8 @@
 package recording
 
 import (
+	"cmp"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -92,7 +94,7 @@ type Visit struct {
 	LoadAverage float64       `json:"load_average,omitempty"`
 }
 
-// Part is one defense's folder.
+// Part is the folder of one setting of a defense.
 type Part struct {
 	Spec string
 	Setup
@@ -104,21 +106,41 @@ type Part struct {
 // Name names a visit's files.
 func Name(site, visit int) string { return fmt.Sprintf("%d-%d", site, visit) }
 
+// Folder names a setting's folder where its defense's name alone will not do.
+func Folder(spec string) string {
+	defense, args, _ := strings.Cut(spec, " ")
+	name := strings.ReplaceAll(strings.TrimPrefix(cmp.Or(args, "default"), "preset="), " ", "_")
+	if len(name) > 60 || strings.Contains(args, "_") || strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789=._-") != "" {
+		name = fmt.Sprintf("%.6x", sha256.Sum256([]byte(args)))
+	}
+	return defense + "-" + name
+}
+
 // Open makes or resumes the part of dir for a defense's spec. Visits made under
 // other settings are never mixed in.
 func Open(dir, spec string, setup Setup) (*Part, error) {
 	defense, _, _ := strings.Cut(spec, " ")
+	return OpenAs(dir, defense, spec, setup)
+}
+
+// OpenAs gives a new part the folder name, unless another has that.
+func OpenAs(dir, name, spec string, setup Setup) (*Part, error) {
 	others, err := List(dir)
 	if err != nil {
 		return nil, err
 	}
-	p := &Part{Spec: spec, Setup: setup, dir: filepath.Join(dir, defense)}
+	p := &Part{Spec: spec, Setup: setup, dir: filepath.Join(dir, name)}
+	if i := slices.IndexFunc(others, func(other *Part) bool { return other.Spec == spec }); i >= 0 {
+		p.dir = others[i].dir
+	} else if slices.ContainsFunc(others, func(other *Part) bool { return other.dir == p.dir }) {
+		p.dir = filepath.Join(dir, Folder(spec))
+	}
 	for _, other := range others {
 		if !reflect.DeepEqual(other.Setup, setup) || other.dir == p.dir && other.Spec != spec {
 			return nil, other.errOtherSettings()
 		}
 		if other.dir == p.dir && other.Retuned {
-			return nil, fmt.Errorf("%s was recorded when %s had other defaults: leave that defense out, or choose another folder", other.settingsPath(), defense)
+			return nil, fmt.Errorf("%s was recorded when %s had other defaults: leave that defense out, or choose another folder", other.settingsPath(), p.Defense())
 		}
 	}
 	for _, folder := range []string{"traces", "visits"} {
@@ -153,7 +175,10 @@ func List(dir string) (parts []*Part, err error) {
 }
 
 // Defense is the name of the part's transport, or Input.
-func (p *Part) Defense() string { return filepath.Base(p.dir) }
+func (p *Part) Defense() string {
+	defense, _, _ := strings.Cut(p.Spec, " ")
+	return defense
+}
 
 // Traces is the path of the part's dataset.
 func (p *Part) Traces() string { return filepath.Join(p.dir, "traces") }

@@ -1,7 +1,10 @@
 package recording
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -37,8 +40,19 @@ func TestARecordingResumesAndIsADataset(t *testing.T) {
 		t.Error(got, err)
 	}
 
-	if _, err := Open(dir, "front", setup); err == nil {
-		t.Error("visits under other options would be mixed in")
+	for spec, folder := range map[string]string{
+		"front": "front-default", "front preset=modern": "front-modern", "front w-max=9 w-min=2": "front-w-max=9_w-min=2", "front a=../B": "front-HASH",
+	} {
+		other, err := Open(dir, spec, setup)
+		if err != nil || other.Has("0-3") || other.Defense() != "front" {
+			t.Fatalf("%s is mixed with the visits under other options: %v", spec, err)
+		}
+		if again, err := OpenAs(dir, "new", spec, setup); err != nil || again.dir != other.dir {
+			t.Errorf("%s is not found again: %v", spec, err)
+		}
+		if want := filepath.Join(dir, strings.Replace(folder, "HASH", fmt.Sprintf("%.6x", sha256.Sum256([]byte("a=../B"))), 1)); other.dir != want {
+			t.Errorf("%s is in %s, want %s", spec, other.dir, want)
+		}
 	}
 	if _, err := Open(dir, "null", Setup{Workload: Browser, Link: &tap.Path{Delay: 2}, Pages: setup.Pages}); err == nil {
 		t.Error("defenses would be compared over different links")

@@ -89,7 +89,7 @@ func selectedUses(b *testing.B) (selected []benchUse) {
 }
 
 // startBenchClients returns a client for each spec in turn, copies times over.
-// Each spec has a bridge of its own, since a bridge offers a transport once.
+// Each spec has a bridge of its own.
 func startBenchClients(ctx context.Context, n *Network, specs []Spec, copies int) ([]*Client, error) {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Minute)
 	defer cancel()

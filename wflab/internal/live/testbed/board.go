@@ -18,7 +18,7 @@ import (
 //
 //	authorityN        its address and keys; authorityN-ready, once it has a consensus
 //	origin, bridge    where they are, and what they offer
-//	lines/TRANSPORT   a bridge line, for people
+//	lines/NAME        a bridge line, for people
 //	network.torrc     defaults that pin another tor to this network
 //	clients/HOST      rewritten while that client lives
 //	job               the lab's latest request

@@ -30,7 +30,7 @@ type Client struct {
 // startClient gives a client the bridge line, and nothing else of the bridge.
 func (n *Network) startClient(ctx context.Context, o offer, folder string, socksPort uint16) (*Client, error) {
 	c := &Client{network: n, Socks: netip.AddrPortFrom(loopback(), socksPort), config: torrc.Client{
-		Node:      torrc.Node{Nickname: "client", Address: loopback(), DataDir: filepath.Join(n.dir, folder)},
+		Node:      torrc.Node{Nickname: "client", Address: n.address, DataDir: filepath.Join(n.dir, folder)},
 		SocksPort: socksPort,
 		Proxy:     []string{n.proxy, "-enableLogging", "-logLevel=INFO", "-traceLog"},
 	}}

@@ -139,7 +139,7 @@ func WriteLoads(w io.Writer, loads []Load) error {
 	fmt.Fprintln(table, "TRANSPORT\tLOAD TIME\tARRIVED\tREAL UP\tDUMMY UP\tREAL DOWN\tDUMMY DOWN")
 	var rough, stopped, trickling string
 	for _, l := range loads {
-		name, over := l.Spec.Transport, " "
+		name, over := l.Spec.label(), " "
 		if trickle := l.Spec.Trickle(); trickle > 0 {
 			name += " +"
 			trickling = fmt.Sprintf("+ After any traffic it keeps up a trickle of about 14 cells a second, for %g s or more.\n"+

@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed/torrc"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
@@ -35,7 +36,7 @@ type Config struct {
 	// Circuit, if set, puts the rest of its round trip between the relays, and
 	// limits each client to its rate.
 	Circuit page.Circuit
-	// Copies is the number of clients for each transport; at least one.
+	// Copies is the number of clients for each spec; at least one.
 	Copies int
 	// Dir, if set, is a new or empty folder for torrc files, keys and logs,
 	// which outlives the network.
@@ -61,7 +62,7 @@ type Network struct {
 	taps      []*tap.Tap
 }
 
-// offer is a transport of the bridge, with its bridge line.
+// offer is a setting of the bridge, with the bridge line that picks it.
 type offer struct {
 	Spec
 	Line string
@@ -109,7 +110,7 @@ func (n *Network) start(ctx context.Context) error {
 	if _, err := n.startBridge(ctx, "bridge", n.address); err != nil {
 		return err
 	}
-	n.cfg.Progress("Bootstrapping a client for each transport")
+	n.cfg.Progress("Bootstrapping the clients")
 	return n.startClients(ctx)
 }
 
@@ -239,13 +240,18 @@ func (n *Network) startAuthority(ctx context.Context, a torrc.Authority) (*proce
 // startBridge returns once the bridge has bootstrapped, and its offers are added
 // to n.offers. Its transports listen on entrance, and its proxy also gets flags.
 func (n *Network) startBridge(ctx context.Context, name string, entrance netip.Addr, flags ...string) (*process, error) {
-	ports, err := freePorts(3 + len(n.cfg.Specs))
+	var wanted []offers.Wanted
+	for _, spec := range n.cfg.Specs {
+		wanted = append(wanted, offers.Wanted{Transport: spec.Transport, Args: spec.Args})
+	}
+	served, picks := offers.Serve(wanted)
+	ports, err := freePorts(3 + len(served))
 	if err != nil {
 		return nil, err
 	}
 	proxy := append([]string{n.proxy, "-enableLogging", "-logLevel=INFO"}, flags...)
 	bridge := torrc.Bridge{Relay: n.relay(name, ports[0]), Entrance: entrance, Proxy: proxy}
-	for i, spec := range n.cfg.Specs {
+	for i, spec := range served {
 		bridge.Offers = append(bridge.Offers, torrc.Offer{Transport: spec.Transport, Args: spec.Args, Port: ports[3+i]})
 	}
 	if n.cfg.hasCircuit() {
@@ -268,6 +274,9 @@ func (n *Network) startBridge(ctx context.Context, name string, entrance netip.A
 			o.Line = strings.TrimSpace(line)
 			return line != "" && !strings.Contains(line, "<FINGERPRINT>"), nil
 		})
+		if picks[i] != "" {
+			o.Line += " " + offers.Preset + "=" + picks[i]
+		}
 		n.offers = append(n.offers, o)
 	}
 	return p, err
@@ -283,7 +292,7 @@ func (n *Network) startClients(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for i, port := range ports {
 		o := n.offers[i/copies]
-		folder := "client-" + o.Transport
+		folder := "client-" + o.Name()
 		if copies > 1 {
 			folder += fmt.Sprint("-", i%copies+1)
 		}

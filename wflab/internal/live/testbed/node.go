@@ -162,11 +162,11 @@ func (node Node) publishBridge(n *Network) error {
 	if err := node.board().write("network.torrc", []byte(defaults)); err != nil {
 		return err
 	}
-	notices := map[string]offerNotice{}
+	var notices []offerNotice
 	for _, o := range n.offers {
 		quiet, _ := o.Quiet() // the proxy has accepted the same options
-		notices[o.Transport] = offerNotice{o, quiet}
-		if err := node.board().write("lines/"+o.Transport, []byte("Bridge "+o.Line+"\n")); err != nil {
+		notices = append(notices, offerNotice{o, quiet})
+		if err := node.board().write("lines/"+o.Name(), []byte("Bridge "+o.Line+"\n")); err != nil {
 			return err
 		}
 	}

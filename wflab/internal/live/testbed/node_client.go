@@ -7,12 +7,11 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
-
-	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
 )
 
 const (
@@ -27,12 +26,13 @@ type request struct {
 	Job
 }
 
-// Client runs a client of one transport, behind a tap, and works on the lab's jobs.
+// Client runs a client for each of the bridge's settings of one transport, each
+// behind a tap, and works on the lab's jobs.
 func (node Node) Client(ctx context.Context, transport string) error {
 	var (
-		client *Client
-		origin originNotice
-		offers map[string]offerNotice
+		clients  []*Client
+		settings []offerNotice // of those
+		origin   originNotice
 	)
 	host, err := os.Hostname()
 	if err != nil {
@@ -40,16 +40,21 @@ func (node Node) Client(ctx context.Context, transport string) error {
 	}
 	beat := func() error { return node.board().post("clients/"+host, transport) }
 	return node.run(ctx, func(ctx context.Context, n *Network, _ []netip.Prefix) (_ *process, err error) {
-		if err := node.board().await(ctx, "bridge", &offers); err != nil {
+		if err := node.board().await(ctx, "bridge", &settings); err != nil {
 			return nil, err
 		}
-		if offers[transport].Quiet == 0 {
+		settings = slices.DeleteFunc(settings, func(o offerNotice) bool { return o.Transport != transport || o.Quiet == 0 })
+		if len(settings) == 0 {
 			return nil, fmt.Errorf("the bridge offers no defense named %q", transport)
 		}
-		if client, origin, err = node.connect(ctx, n, offers[transport].offer); err != nil {
+		var wanted []offer
+		for _, o := range settings {
+			wanted = append(wanted, o.offer)
+		}
+		if clients, origin, err = node.connect(ctx, n, wanted...); err != nil {
 			return nil, err
 		}
-		return client.tor, beat()
+		return clients[0].tor, beat() // a job finds out if another has ended
 	}, func(ctx context.Context) error {
 		defer func() { _ = os.Remove(node.board().path("clients/" + host)) }()
 		group, ctx := errgroup.WithContext(ctx)
@@ -67,29 +72,46 @@ func (node Node) Client(ctx context.Context, transport string) error {
 		})
 		group.Go(func() error {
 			return node.serveJobs(ctx, host, func(r request) error {
-				spec := offers[transport].Spec
-				part, err := r.open(node.Config, spec, origin.Delay)
-				if err != nil {
-					return err
+				working, ctx := errgroup.WithContext(ctx)
+				for i, client := range clients {
+					working.Go(func() error {
+						part, err := r.open(node.Config, client.Spec, origin.Delay)
+						if err != nil {
+							return err
+						}
+						return client.browse(ctx, r.Job, part, settings[i].Quiet, origin, func(name string) bool {
+							return node.board().claim("jobs/" + r.ID + "/" + client.Spec.Name() + "/" + name)
+						})
+					})
 				}
-				return client.browse(ctx, r.Job, part, offers[transport].Quiet, origin, func(name string) bool {
-					return node.board().claim("jobs/" + r.ID + "/" + transport + "/" + name)
-				})
+				return working.Wait()
 			})
 		})
 		return group.Wait()
 	})
 }
 
-// connect starts a client, and returns once it has reached the origin.
-func (node Node) connect(ctx context.Context, n *Network, o offer) (c *Client, origin originNotice, err error) {
+// connect starts a client for each offer, and returns once they have reached the
+// origin. The first has the folder client, and the next client-2.
+func (node Node) connect(ctx context.Context, n *Network, wanted ...offer) (clients []*Client, origin originNotice, err error) {
 	if err := errors.Join(node.join(ctx, n), node.board().await(ctx, "origin", &origin)); err != nil {
 		return nil, origin, err
 	}
-	if c, err = n.startClient(ctx, o, "client", clientSocksPort); err != nil {
-		return nil, origin, err
+	clients = make([]*Client, len(wanted))
+	group, ctx := errgroup.WithContext(ctx)
+	for i, o := range wanted {
+		folder := "client"
+		if i > 0 {
+			folder += fmt.Sprint("-", i+1)
+		}
+		group.Go(func() (err error) {
+			if clients[i], err = n.startClient(ctx, o, folder, clientSocksPort+uint16(i)); err != nil {
+				return err
+			}
+			return clients[i].awaitOrigin(ctx, origin.Address)
+		})
 	}
-	return c, origin, c.awaitOrigin(ctx, origin.Address)
+	return clients, origin, group.Wait()
 }
 
 func (node Node) serveJobs(ctx context.Context, host string, work func(request) error) error {
@@ -114,13 +136,14 @@ func (node Node) serveJobs(ctx context.Context, host string, work func(request) 
 
 // Probe loads the origin's own page through any bridge of the network, given its line.
 func (node Node) Probe(ctx context.Context, line string) error {
-	node.Link = new(tap.Path) // a client connects only to loopback
+	node.Link = nil
 	o := offerOf(line)
 	return node.run(ctx, func(ctx context.Context, n *Network, _ []netip.Prefix) (*process, error) {
-		client, origin, err := node.connect(ctx, n, o)
+		clients, origin, err := node.connect(ctx, n, o)
 		if err != nil {
 			return nil, err
 		}
+		client := clients[0]
 		page, err := client.Fetch(ctx, "http://"+origin.Address+demoPath)
 		if err == nil && len(page) != PageSize {
 			err = fmt.Errorf("got %d bytes of %d", len(page), PageSize)
@@ -181,9 +204,11 @@ func (b board) warnOfTrickles(hosts map[string]bool, job Job, progress func(stri
 		_, _ = b.read("clients/"+host, &transport)
 		clients[transport]++
 	}
-	var offers map[string]offerNotice
-	_, _ = b.read("bridge", &offers)
-	for transport, count := range clients {
-		offers[transport].Spec.WarnOfTrickle(job.Size(), count, progress)
+	var settings []offerNotice
+	_, _ = b.read("bridge", &settings)
+	for _, o := range settings {
+		if count := clients[o.Transport]; count > 0 {
+			o.WarnOfTrickle(job.Size(), count, progress)
+		}
 	}
 }

@@ -28,10 +28,11 @@ func (node Node) Outlast(ctx context.Context, line string, limit time.Duration) 
 	underWay := node.Ready
 	node.Ready += "-to-load"
 	return node.run(ctx, func(ctx context.Context, n *Network, _ []netip.Prefix) (_ *process, err error) {
-		var origin originNotice
-		if client, origin, err = node.connect(ctx, n, offerOf(line)); err != nil {
+		clients, origin, err := node.connect(ctx, n, offerOf(line))
+		if err != nil {
 			return nil, err
 		}
+		client = clients[0]
 		dial, err = dialThrough("socks5://"+client.Socks.String(), origin.PlayAddress)
 		return client.tor, err
 	}, func(ctx context.Context) error {

@@ -73,9 +73,10 @@ func (p *process) stop() {
 	}
 }
 
-// reload replaces the torrc, and returns once tor has read it.
+// reload replaces the torrc, and returns once tor has read it. tor logs the same
+// words for its defaults file, a moment before.
 func (p *process) reload(ctx context.Context, torrc string) error {
-	reads := func() int { return strings.Count(p.read("tor.log"), "Read configuration file") }
+	reads := func() int { return strings.Count(p.read("tor.log"), `/torrc".`) }
 	before := reads()
 	if _, err := torArguments(p.dir, torrc); err != nil {
 		return err

@@ -6,7 +6,10 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
+	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -124,7 +127,7 @@ func TestReloadsUnderTor(t *testing.T) {
 		l.wantProxyKept()
 	})
 
-	t.Run("a changed option is reported", func(t *testing.T) {
+	t.Run("a reload changes a bridge's options", func(t *testing.T) {
 		t.Parallel()
 		l := newLoneTor(t, proxy)
 		b := l.bridge(options.Args{"w-min": "1"})
@@ -133,12 +136,38 @@ func TestReloadsUnderTor(t *testing.T) {
 		b.Offers[0].Args["w-min"] = "never"
 		l.configure(l.layout.Bridge(b))
 		l.wantProxyKept()
-		l.awaitLog("the old ones are still in force")
+		l.awaitLog("the old ones are still in force: option w-min")
 
-		// With other flags tor starts a new proxy, which reads the new options.
-		b.Proxy = append(b.Proxy, "-maxConnections=9")
+		b.Offers[0].Args = options.Args{"w-min": "2", "offer": "modern"}
 		l.configure(l.layout.Bridge(b))
-		l.awaitLog("method error. (front option w-min")
+		l.awaitLog("reloaded settings: preset published (with w-min=2), and 1 on offer")
+		if log := l.tor.read("tor.log"); strings.Contains(log, "died in state") {
+			t.Errorf("the proxy was started again:\n%s", log)
+		}
+	})
+
+	t.Run("a proxy that starts between the edit and the reload applies it", func(t *testing.T) {
+		t.Parallel()
+		l := newLoneTor(t, proxy)
+		b := l.bridge(options.Args{"w-min": "1"})
+		l.configure(l.layout.Bridge(b))
+		l.awaitLog("Registered server transport 'obfs4'")
+		b.Offers[0].Args["w-min"] = "3"
+		text, err := l.layout.Bridge(b)
+		l.must(err)
+		_, err = torArguments(l.tor.dir, text)
+		l.must(err)
+		pid := l.tor.cmd.Process.Pid
+		children, err := os.ReadFile(fmt.Sprintf("/proc/%d/task/%[1]d/children", pid))
+		l.must(err)
+		child, err := strconv.Atoi(strings.TrimSpace(string(children)))
+		l.must(err)
+		l.must(syscall.Kill(child, syscall.SIGTERM))
+		l.must(l.tor.await(l.ctx, "a new proxy", func() (bool, error) {
+			return strings.Count(l.tor.read("tor.log"), "Registered server transport 'obfs4'") > 1, nil
+		}))
+		l.configure(text, nil)
+		l.awaitLog("reloaded settings: preset published (with w-min=3)")
 	})
 
 	t.Run("tor takes the version", func(t *testing.T) {

@@ -8,13 +8,33 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/transports"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
 )
 
 // Spec is a transport with the bridge's options for it.
 type Spec struct {
 	Transport string
 	Args      options.Args
+	// Several says that the run has other settings of the transport too.
+	Several bool
+}
+
+// Name tells the spec from the others of its run, and is fit to name a file.
+func (s Spec) Name() string {
+	if s.Several {
+		return recording.Folder(s.String())
+	}
+	return s.Transport
+}
+
+// label is for messages and tables.
+func (s Spec) label() string {
+	if s.Several {
+		return s.String()
+	}
+	return s.Transport
 }
 
 func (s Spec) String() string { return strings.TrimSpace(s.Transport + " " + s.Args.String()) }
@@ -41,17 +61,25 @@ func ParseSpecs(texts []string) ([]Spec, error) {
 		texts = transports.Names()
 	}
 	var specs []Spec
-	seen := map[string]bool{}
+	seen, settings := map[string]bool{}, map[string]int{}
 	for _, text := range texts {
 		spec, err := parseSpec(text)
 		if err != nil {
 			return nil, fmt.Errorf("%+.80q: %w", text, err)
 		}
-		if seen[spec.Transport] {
-			return nil, fmt.Errorf("%s is given twice, but a bridge offers a transport once", spec.Transport)
+		switch settings[spec.Transport]++; {
+		case seen[spec.String()]:
+			return nil, fmt.Errorf("%+.80q is given twice", spec)
+		case settings[spec.Transport] > 1 && spec.Transport == "obfs4":
+			return nil, errors.New("obfs4 is given twice, but only a defense can have several settings on one bridge")
+		case settings[spec.Transport] > offers.Max:
+			return nil, fmt.Errorf("%s has more than the limit of %d settings", spec.Transport, offers.Max)
 		}
-		seen[spec.Transport] = true
+		seen[spec.String()] = true
 		specs = append(specs, spec)
+	}
+	for i := range specs {
+		specs[i].Several = settings[specs[i].Transport] > 1
 	}
 	return specs, nil
 }
@@ -63,6 +91,9 @@ func parseSpec(text string) (Spec, error) {
 	}
 	if name == "" {
 		return Spec{}, errors.New("it names no transport")
+	}
+	if args[offers.Option] != "" {
+		return Spec{}, errors.New("the testbed writes the bridge's offer itself; give each setting as a SPEC, or sweep as in preset={light,strong}")
 	}
 	return Spec{Transport: name, Args: args}, transports.CheckBridge(name, args)
 }

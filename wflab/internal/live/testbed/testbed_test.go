@@ -123,12 +123,18 @@ func TestParseSpecs(t *testing.T) {
 	if err != nil || len(specs) != 2 || specs[0].Transport != "front" || specs[0].Args.String() != "w-min=2" {
 		t.Errorf("%v, %v", specs, err)
 	}
+	specs, err = ParseSpecs([]string{"front", "null", "front preset=modern"})
+	if err != nil || specs[0].Name() != "front-default" || specs[1].Name() != "null" || specs[2].Name() != "front-modern" {
+		t.Errorf("%v, %v", specs, err)
+	}
 	for texts, want := range map[string]string{
-		"":                    "no transport",
-		"frnt":                "front",
-		"front w-min":         "key=value",
-		"front w-min=never":   "w-min",
-		"front|front w-max=9": "twice",
+		"":                             "no transport",
+		"frnt":                         "front",
+		"front w-min":                  "key=value",
+		"front w-min=never":            "w-min",
+		"front w-max=9|front  w-max=9": "twice",
+		"obfs4|obfs4 iat-mode=1":       "only a defense",
+		"front offer=modern":           "writes the bridge's offer itself",
 	} {
 		if _, err := ParseSpecs(strings.Split(texts, "|")); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", texts, err, want)

@@ -27,6 +27,6 @@ func (s Spec) WarnOfTrickle(visits, clients int, log func(string)) {
 	if least := time.Duration(inTurn) * s.Trickle(); least >= time.Minute {
 		log(fmt.Sprintf("Each visit under %s is recorded with its trickle of %g s or more, so %d of them, %d at once, take over %d min. "+
 			"The bridge's option linger=1 is quicker, but lets the closes of a page show.",
-			s.Transport, s.Trickle().Seconds(), visits, clients, least/time.Minute))
+			s.label(), s.Trickle().Seconds(), visits, clients, least/time.Minute))
 	}
 }

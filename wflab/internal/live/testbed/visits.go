@@ -65,7 +65,7 @@ func (j Job) open(cfg Config, spec Spec, originDelay time.Duration) (*recording.
 		}
 		setup.Workload, setup.RoundTrip, setup.Source, setup.Seed = recording.Play, cfg.Circuit.RoundTrip, j.Play.Hash, j.Play.Seed
 	}
-	return recording.Open(j.Dir, spec.String(), setup)
+	return recording.OpenAs(j.Dir, spec.Name(), spec.String(), setup)
 }
 
 // Size is the number of visits for each defense.
@@ -108,11 +108,11 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 		if w.quiet, err = spec.Quiet(); err != nil {
 			return err
 		}
-		works[spec.Transport] = w
+		works[spec.Name()] = w
 	}
 	cfg.Specs = nil
 	for _, spec := range specs {
-		w := works[spec.Transport]
+		w := works[spec.Name()]
 		if w.part, err = job.open(cfg, spec, site.Delay); err != nil {
 			return err
 		}
@@ -147,7 +147,7 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	for _, c := range network.Clients {
-		w := works[c.Spec.Transport]
+		w := works[c.Spec.Name()]
 		group.Go(func() error {
 			return c.browse(ctx, job, w.part, w.quiet, server.originNotice, func(name string) bool {
 				_, taken := w.claimed.LoadOrStore(name, true)
@@ -169,7 +169,7 @@ func (c *Client) browse(ctx context.Context, job Job, part *recording.Part, quie
 	visits := browse.Rounds(loader, origin.Address, job.Pages, job.Visits)
 	collector := browse.Collector{
 		Socks: c.Socks, Observer: watch, Part: part, Origin: origin.Address, Timeout: job.Timeout, Trickle: c.Spec.Trickle(),
-		Turns: job.turns, Claim: claim, Report: Reporter(c.Spec.Transport, c.network.cfg.Progress),
+		Turns: job.turns, Claim: claim, Report: Reporter(c.Spec.label(), c.network.cfg.Progress),
 	}
 	if job.Play != nil {
 		collector.Origin, collector.HoldStreams = origin.PlayAddress, !job.Play.Whole

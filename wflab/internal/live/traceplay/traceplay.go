@@ -15,6 +15,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/observer"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
@@ -28,7 +29,7 @@ const (
 	patience = 10 * time.Minute
 )
 
-// Defense is one of the bridge's transports, and where its visits go.
+// Defense is a setting of one of the bridge's transports, and where its visits go.
 type Defense struct {
 	Args  options.Args
 	Quiet time.Duration
@@ -71,6 +72,7 @@ type run struct {
 	Config
 	scratch string
 	names   string // of the transports, with commas
+	picks   map[*recording.Part]string
 	bridge  *proxy
 	orPort  *orPort
 }
@@ -133,11 +135,19 @@ func Run(ctx context.Context, cfg Config, visits []Visit) (err error) {
 }
 
 func (r *run) startBridge(ctx context.Context) (err error) {
-	var names, addresses, settings []string
+	var wanted []offers.Wanted
 	for _, d := range r.Defenses {
-		name := d.Part.Defense()
-		names, addresses = append(names, name), append(addresses, name+"-127.0.0.1:0")
-		settings = append(settings, joinArgs(name+":", d.Args))
+		wanted = append(wanted, offers.Wanted{Transport: d.Part.Defense(), Args: d.Args})
+	}
+	ports, picks := offers.Serve(wanted)
+	r.picks = map[*recording.Part]string{}
+	for i, d := range r.Defenses {
+		r.picks[d.Part] = picks[i]
+	}
+	var names, addresses, settings []string
+	for _, port := range ports {
+		names, addresses = append(names, port.Transport), append(addresses, port.Transport+"-127.0.0.1:0")
+		settings = append(settings, joinArgs(port.Transport+":", port.Args))
 	}
 	r.names = strings.Join(names, ",")
 	r.bridge, err = startProxy(ctx, filepath.Join(r.scratch, "bridge"), []string{r.Proxy},
@@ -156,12 +166,12 @@ func (r *run) work(ctx context.Context, client *proxy, queue <-chan job) error {
 			if err = r.visit(ctx, client, j, input); ctx.Err() != nil {
 				return ctx.Err()
 			}
-			if r.Report(j.Part.Defense(), j.Name, err); err == nil {
+			if r.Report(j.Part.Spec, j.Name, err); err == nil {
 				break
 			}
 		}
 		if err != nil {
-			return fmt.Errorf("%s, visit %s: %w", j.Part.Defense(), j.Name, err)
+			return fmt.Errorf("%s, visit %s: %w", j.Part.Spec, j.Name, err)
 		}
 	}
 	return nil
@@ -178,6 +188,9 @@ func (r *run) visit(ctx context.Context, client *proxy, j job, input trace.Trace
 	args, err := r.bridge.bridgeArgs(transport)
 	if err != nil {
 		return err
+	}
+	if pick := r.picks[j.Part]; pick != "" {
+		args[offers.Preset] = pick
 	}
 	link, err := tap.Listen(r.bridge.ports[transport], r.Link)
 	if err != nil {

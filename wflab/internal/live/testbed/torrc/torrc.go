@@ -65,7 +65,7 @@ type Offer struct {
 // Client reaches the network through one bridge line.
 type Client struct {
 	Node
-	SocksPort uint16
+	SocksPort uint16   // on loopback
 	Proxy     []string // the program and its flags
 	// BridgeLine is what follows the word Bridge.
 	BridgeLine string
@@ -108,6 +108,7 @@ func (n Network) Authority(a Authority) (string, error) {
 		"TestingDirAuthVoteExit *",
 		"TestingDirAuthVoteGuard *",
 		"ExitRelay 1",
+		"DisableDebuggerAttachment 0", // so that its owner can list its sockets
 		// A policy of private addresses alone is summarized as "reject all".
 		"ExitPolicy accept *4:*",
 	)
@@ -146,9 +147,9 @@ func (n Network) Bridge(b Bridge) (string, error) {
 // Client returns a client's torrc.
 func (n Network) Client(c Client) (string, error) {
 	f := n.node(c.Node)
-	f.set("SocksPort", netip.AddrPortFrom(c.Address, c.SocksPort))
+	f.set("SocksPort", netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), c.SocksPort))
 	f.set("PidFile", path.Join(c.DataDir, "tor.pid"))
-	f.fixed("UseBridges 1")
+	f.fixed("UseBridges 1", "ReconfigDropsBridgeDescs 1")
 	// The link must fall quiet between visits. A testing client would build
 	// circuits to time them, and fetch the bridge's descriptor every 10 s.
 	f.fixed("LearnCircuitBuildTimeout 0", "TestingBridgeDownloadInitialDelay 10800")
