@@ -19,6 +19,7 @@ type pairing struct {
 	spec          string
 	met, unmet    []string
 	oldClientOnly bool // since an old bridge lacks the spec
+	newClientOnly bool // since an old client refuses the line by itself
 }
 
 func TestOldEndsWorkWithNewOnes(t *testing.T) {
@@ -31,6 +32,7 @@ func TestOldEndsWorkWithNewOnes(t *testing.T) {
 		{spec: "chameleon tiers=3 tier-rate=300 tier-step=2 tier-backlog=10 tier-noise=0 tier-hold=0.5 stream-after=0 stop-growth=0 quiet=0.3"},
 		{spec: "chameleon preset=steady", met: []string{"mode=cutoff"}, unmet: []string{"preset=strong"}, oldClientOnly: true},
 		{spec: "chameleon pool=" + withSteps, oldClientOnly: true},
+		{spec: "chameleon preset=light", met: []string{"preset=light"}, unmet: []string{"preset=mine"}, newClientOnly: true},
 		{spec: "chameleon offer=light,strong,mine mine.pool=" + withSteps, met: []string{"preset=balanced"}, unmet: []string{"preset=strong"}, oldClientOnly: true},
 		{spec: "csbuflo offer=mine mine.quiet=1", oldClientOnly: true},
 		{spec: "null"},
@@ -60,7 +62,9 @@ func TestOldEndsWorkWithNewOnes(t *testing.T) {
 					}
 				})
 			}
-			running.Go(func() { try("old client", nil, old) })
+			if !p.newClientOnly {
+				running.Go(func() { try("old client", nil, old) })
+			}
 			if !p.oldClientOnly {
 				running.Go(func() { try("old bridge", old, nil) })
 			}

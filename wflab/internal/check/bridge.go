@@ -7,6 +7,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/internal/torconf"
 )
 
@@ -71,16 +72,18 @@ func (in *inspection) byTransport(key string, offered []offer) map[string]entry 
 func (in *inspection) defenseFile(given entry) {
 	name, args, _ := options.ParseSpec(given.Value)
 	d, err := defenses.Lookup(name)
-	if err != nil || d.File == nil || args[d.File.Option] == "" {
+	if err != nil || d.File == nil {
 		return
 	}
-	path := args[d.File.Option]
-	if !filepath.IsAbs(path) {
-		in.obstaclef(given.At, "the proxy looks for this %s from the folder where tor is started; write the path in full", d.File.Option)
-		return
+	settings, _ := offers.Split(d.Options, args) // spec has reported any fault
+	for _, s := range settings {
+		if path := s.Args[d.File.Option]; filepath.IsAbs(path) {
+			in.access(given.At, path, mayRead)
+			in.appArmorFile(given.At, path)
+		} else if path != "" {
+			in.obstaclef(given.At, "the proxy looks for this %s from the folder where tor is started; write the path in full", d.File.Option)
+		}
 	}
-	in.access(given.At, path, mayRead)
-	in.appArmorFile(given.At, path)
 }
 
 func (in *inspection) paddingLimit(o offer) {

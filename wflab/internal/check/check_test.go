@@ -55,26 +55,31 @@ func file(t *testing.T, text string) *Report {
 
 func TestLines(t *testing.T) {
 	for text, want := range map[string]string{
-		line:                                                "iat-mode 0 default cert [hidden] given",
-		"Bridge " + line + " iat-mode=2":                    "140 kB/s",
-		"null":                                              "0% more data",
-		"ServerTransportOptions tamaraw":                    "a 10 MB download takes 247 s",
-		"regulator preset=light":                            "implied",
-		"front w-max=13.5":                                  "unusual parameters (w-max=13.5)",
-		"front wmax=3":                                      "did you mean w-max?",
-		"front padding-cap=3":                               "belongs on the client's",
-		"chamelon":                                          "did you mean chameleon?",
-		"chameleon pool=missing.pool":                       "mistake: chameleon: option pool",
-		"front" + where:                                     "option cert is missing",
-		"snowflake" + where:                                 "none of Chameleon's",
-		"front <IP ADDRESS>:1 cert=" + cert:                 "still holds",
-		line + " " + cert + "==":                            "unknown option [hidden]",
-		"obfs4" + where + " iat-mode=0," + cert:             "option iat-mode",
-		"obfs4 private-key= " + privateKey:                  "not of the form",
-		"obfs4 private-key=" + privateKey:                   "node-id is missing",
-		"chameleon pool=x;key=" + privateKey:                "option pool",
-		"front" + where + " cert=" + cert + " iat-mode=1":   `unknown option "iat-mode"`,
-		"null" + where + " cert=" + cert + " padding-cap=5": "padding-cap 5 given",
+		line:                                                 "iat-mode 0 default cert [hidden] given",
+		"Bridge " + line + " iat-mode=2":                     "140 kB/s",
+		"null":                                               "0% more data",
+		"ServerTransportOptions tamaraw":                     "a 10 MB download takes 247 s",
+		"regulator preset=light":                             "implied",
+		"front w-max=13.5":                                   "unusual parameters (w-max=13.5)",
+		"front offer=modern,mine mine.w-max=9":               "for a bridge line with preset=mine. w-max 9 given",
+		"front offer=mine mine.w-max=never":                  "mistake: front: offer mine: option w-max",
+		"chameleon offer=mine mine.pool=missing.pool":        "mistake: chameleon: option pool",
+		"front" + where + " cert=" + cert + " preset=mine":   "works only if the bridge offers",
+		"front" + where + " cert=" + cert + " preset=modren": "mistake: option preset",
+		"front wmax=3":                                       "did you mean w-max?",
+		"front padding-cap=3":                                "belongs on the client's",
+		"chamelon":                                           "did you mean chameleon?",
+		"chameleon pool=missing.pool":                        "mistake: chameleon: option pool",
+		"front" + where:                                      "option cert is missing",
+		"snowflake" + where:                                  "none of Chameleon's",
+		"front <IP ADDRESS>:1 cert=" + cert:                  "still holds",
+		line + " " + cert + "==":                             "unknown option [hidden]",
+		"obfs4" + where + " iat-mode=0," + cert:              "option iat-mode",
+		"obfs4 private-key= " + privateKey:                   "not of the form",
+		"obfs4 private-key=" + privateKey:                    "node-id is missing",
+		"chameleon pool=x;key=" + privateKey:                 "option pool",
+		"front" + where + " cert=" + cert + " iat-mode=1":    `unknown option "iat-mode"`,
+		"null" + where + " cert=" + cert + " padding-cap=5":  "padding-cap 5 given",
 		"obfs4 node-id=" + fingerprint + " private-key=" + privateKey + " drbg-seed=" + privateKey[:48]: "private-key [hidden]",
 	} {
 		if got := render(t, Line(text)); !strings.Contains(got, want) {
@@ -114,6 +119,14 @@ func TestTorrcMistakes(t *testing.T) {
 	} {
 		if got := render(t, file(t, text)); !strings.Contains(got, want) {
 			t.Errorf("%q: no %q in: %s", text, want, got)
+		}
+	}
+}
+
+func TestTheLineThatAllowsASwitchIsAdvised(t *testing.T) {
+	for extra, want := range map[string]bool{"": true, "ReconfigDropsBridgeDescs 0": true, "ReconfigDropsBridgeDescs 1": false} {
+		if got := render(t, file(t, clientHead+"Bridge "+line+"\n"+extra)); strings.Contains(got, "add: ReconfigDropsBridgeDescs 1") != want {
+			t.Errorf("%q: %s", extra, got)
 		}
 	}
 }

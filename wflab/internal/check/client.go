@@ -9,6 +9,8 @@ const (
 	mixedBridges = "this bridge is undefended, and tor may send a whole page through it while the one at %s pads for nothing; " +
 		"keep only defended lines. tor's log advises a second bridge (\"You should have at least two for conflux\"): " +
 		"that is for speed, and one bridge works. Add only another defended one, or end the message with ConfluxEnabled 0"
+	switchAdvice = "after a change to this line, a reload can leave the old defense in force; " +
+		"to switch without restarting tor, add: " + torconf.DropsDescriptors + " 1"
 	confluxAdvice = "with several bridges, tor's conflux splits a page between two of them; add: ConfluxEnabled 0"
 )
 
@@ -25,9 +27,14 @@ func (in *inspection) client() {
 		}
 		if ok && !in.isList {
 			in.dialling(e, line, offered)
+			// Tor Browser is restarted, and never reloads.
+			if isOurs(line.Transport) && !in.IsOn(torconf.DropsDescriptors) && !in.isTorBrowser() {
+				in.warnf(e.At, switchAdvice)
+			}
 		}
 	}
 	in.mixing(defended, undefended)
+	in.builtInTransports()
 	switch {
 	case in.isList && len(bridges) > 0:
 		in.remarks = append(in.remarks, "This was read as a list of bridge lines. A torrc also needs UseBridges 1 and a "+torconf.ClientPlugin+".")

@@ -111,5 +111,5 @@ func (in *inspection) flags(p *plugin) {
 }
 
 func (f proxyFlag) leavesTor() bool {
-	return slices.Contains([]string{"version", "help", "h", "server", "client"}, f.name)
+	return slices.Contains([]string{"version", "help", "h", "server", "client", "status"}, f.name)
 }

@@ -6,6 +6,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -165,5 +167,45 @@ func TestTorsRefusalHasItsLineAndNoSecret(t *testing.T) {
 		if !strings.Contains(got, "torrc:4: mistake: tor refuses this") || strings.Contains(got, "hunter") || strings.Contains(got, "db8") {
 			t.Errorf("%s: %s", faulty, got)
 		}
+	}
+}
+
+// tor is the judge of which transports a torrc leaves, for the check and for the manual's line.
+func TestTorBrowserKeepsItsOwnTransports(t *testing.T) {
+	needTor(t)
+	manual, err := os.ReadFile("../../../docs/client.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	const builtIn, ours = "ClientTransportPlugin meek_lite,obfs4 exec /bin/false\n", "ClientTransportPlugin chameleon exec PATH\n"
+	documented := regexp.MustCompile(`\+?` + strings.TrimSpace(ours)).Find(manual)
+	dir := t.TempDir()
+	defaults, path := filepath.Join(dir, "torrc-defaults"), filepath.Join(dir, "torrc")
+	save(t, defaults, builtIn)
+	for text, kept := range map[string]bool{
+		string(documented) + "\n": true, ours: false, builtIn + ours: true, ours + "+" + ours: false, "+" + ours + ours: true,
+		"ClientTransportPlugin\n+" + ours: true,
+	} {
+		save(t, path, text)
+		dump, err := exec.Command("tor", "--quiet", "--defaults-torrc", defaults, "-f", path, "DataDirectory", dir+"/data", "DisableNetwork", "1", "--dump-config", "full").Output()
+		r, checkErr := Machine{}.File(t.Context(), path, strings.NewReader(text))
+		if err != nil || checkErr != nil {
+			t.Fatal(err, checkErr)
+		}
+		config := torconf.Config{}
+		for _, layer := range []string{builtIn, text} {
+			entries, _ := torconf.Parse("", layer)
+			config.Overlay(entries)
+		}
+		tors, read := strings.Contains(string(dump), "meek_lite"), slices.Contains(pluginNames(config), "meek_lite")
+		if caught := strings.Contains(render(t, r), "removes meek_lite, obfs4; write +"); tors != kept || read != kept || caught == kept {
+			t.Errorf("%q: tor keeps them: %v; we think so: %v; the check says: %s", text, tors, read, render(t, r))
+		}
+	}
+
+	// On macOS the defaults lie elsewhere.
+	r, err := Machine{}.File(t.Context(), "/TorBrowser-Data/Tor/torrc", strings.NewReader(ours))
+	if err != nil || !strings.Contains(render(t, r), "mistake: this line replaces the plugin lines of Tor Browser's") {
+		t.Error(err, render(t, r))
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/transports/obfs4"
 )
@@ -77,7 +78,12 @@ func (r *Report) bridgeLine(at place, text string) (line bridgeline.Line, ok boo
 	if line.Fingerprint == "" {
 		r.warnf(at, "the line has no fingerprint; under tor, add it after the address so that tor can verify the bridge")
 	}
-	r.explain(at, line.Transport, r.unknownKeys(at, line), onClient)
+	known := r.unknownKeys(at, line)
+	if d, err := defenses.Lookup(line.Transport); err == nil && known[offers.Preset] != "" && !offers.IsPreset(d.Options, known[offers.Preset]) {
+		r.warnf(at, "option preset: %+.30q is no preset of %s, so it works only if the bridge offers a setting of that name", known[offers.Preset], d.Name)
+		delete(known, offers.Preset)
+	}
+	r.explain(at, line.Transport, known, onClient)
 	return line, true
 }
 
@@ -104,13 +110,27 @@ func (r *Report) spec(at place, text string) {
 	}
 	switch {
 	case err == nil:
-		r.explain(at, name, args, onBridge)
+		r.explainOffers(at, name, args)
 	case args["padding-cap"] != "":
 		r.mistakef(at, "option padding-cap belongs on the client's Bridge line")
 	case isOurs(name):
 		r.mistakef(at, "%s: %v", name, err)
 	default:
 		r.mistakef(at, "%v", err)
+	}
+}
+
+// explainOffers describes a bridge's default, and briefly each setting on offer.
+func (r *Report) explainOffers(at place, name string, args options.Args) {
+	d, _ := defenses.Lookup(name)
+	settings, _ := offers.Split(d.Options, args) // the transport has checked them
+	for _, s := range settings {
+		last := len(r.sections)
+		if r.explain(at, name, s.Args, onBridge); s.Name != "" && len(r.sections) > last {
+			section := &r.sections[last]
+			section.title = fmt.Sprintf("%s, for a bridge line with preset=%s.", name, s.Name)
+			section.options = slices.DeleteFunc(section.options, func(o [3]string) bool { return o[2] == "default" })
+		}
 	}
 }
 
@@ -155,10 +175,14 @@ func (r *Report) explain(at place, name string, args options.Args, from end) {
 	}
 	for _, key := range rest.Keys() {
 		value := hidden // whatever else an end takes is its identity
-		if key == "padding-cap" {
+		if key == "padding-cap" || key == offers.Option {
 			value = rest[key]
 		}
-		s.options = append(s.options, [3]string{key, value, "given"})
+		origin := "given"
+		if from == liveBridge {
+			origin = "the bridge's"
+		}
+		s.options = append(s.options, [3]string{key, value, origin})
 	}
 	if from == onClient && defends(name) {
 		s.notes = append(s.notes, "The bridge's settings rule. Options that the line does not give are shown, and costed, at their defaults.")
