@@ -1,7 +1,6 @@
 package torwatch
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -22,7 +21,7 @@ type Source struct {
 func Find(stateDir string) Source {
 	commandLine, err := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", os.Getppid()))
 	if err != nil {
-		return guess(stateDir, errors.Is(err, os.ErrPermission))
+		return guess(stateDir)
 	}
 	words := strings.Split(strings.TrimSuffix(string(commandLine), "\x00"), "\x00")
 	if program := filepath.Base(words[0]); program != "tor" && program != "tor.real" {
@@ -33,9 +32,9 @@ func Find(stateDir string) Source {
 
 // guess is for Debian's service, whose AppArmor profile hides the command line,
 // and for Tor Browser, which keeps its torrc in tor's data directory.
-func guess(stateDir string, confined bool) Source {
+func guess(stateDir string) Source {
 	data := filepath.Dir(filepath.Clean(stateDir))
-	if confined && data == "/var/lib/tor" {
+	if data == "/var/lib/tor" {
 		return Source{Defaults: "/usr/share/tor/tor-service-defaults-torrc", Torrc: "/etc/tor/torrc"}
 	}
 	return Source{Defaults: filepath.Join(data, "torrc-defaults"), Torrc: firstThere(filepath.Join(data, "torrc"))}
@@ -68,8 +67,11 @@ func parseArguments(words []string) Source {
 			s.Arguments = append(s.Arguments, e)
 		}
 	}
-	if s.Torrc == "-" { // standard input
+	if s.Torrc == "-" || s.Torrc == os.DevNull { // there is no file to edit
 		s.Torrc = ""
+	}
+	if s.Defaults == os.DevNull {
+		s.Defaults = ""
 	}
 	return s
 }

@@ -35,6 +35,7 @@ func TestTheLayersAreTors(t *testing.T) {
 		flags + " --Bridge c":                   "[c]",
 		flags + " SocksPort 0 +Bridge c --hush": "[d t i c]",
 		"/Bridge " + flags:                      "[]",
+		flags + " --defaults-torrc /dev/null":   "[t i]",
 		flags + " --defaults-torrc /none":       "[t i]",
 	} {
 		config, err := new(files).read(parseArguments(strings.Fields(arguments)))
@@ -54,14 +55,14 @@ func TestTheLayersAreTors(t *testing.T) {
 func TestGuesses(t *testing.T) {
 	data := t.TempDir()
 	state := filepath.Join(data, "pt_state") + "/"
-	if s := guess(state, true); s.Torrc != "" {
+	if s := guess(state); s.Torrc != "" {
 		t.Errorf("with no torrc: %+v", s)
 	}
 	write(t, filepath.Join(data, "torrc"), "")
-	if s := guess(state, false); s.Torrc != filepath.Join(data, "torrc") {
+	if s := guess(state); s.Torrc != filepath.Join(data, "torrc") {
 		t.Errorf("Tor Browser: %+v", s)
 	}
-	if s := guess("/var/lib/tor/pt_state/", true); s.Torrc != "/etc/tor/torrc" {
+	if s := guess("/var/lib/tor/pt_state/"); s.Torrc != "/etc/tor/torrc" {
 		t.Errorf("Debian's service: %+v", s)
 	}
 }
