@@ -17,7 +17,7 @@ GOPTLIB          := git.torproject.org/pluggable-transports/goptlib.git
 
 # Debian packages. obfs4proxy is the tests' peer; the race detector needs C.
 DEMO_PACKAGES := tor
-TEST_PACKAGES := tor obfs4proxy gcc libc6-dev python3-torch python3-numpy chromium
+TEST_PACKAGES := tor obfs4proxy gcc libc6-dev python3-torch python3-numpy chromium firefox-esr libnss3-tools tshark
 # These are only unpacked, for promtool and apparmor_parser.
 TOOL_PACKAGES := prometheus apparmor
 LINT_PACKAGES := mypy python3-torch python3-numpy
@@ -66,7 +66,7 @@ test-tools:
 # These need Docker; see docs/testbed.md.
 .PHONY: testbed testbed-play testbed-smoke testbed-failover bridge-image
 testbed: build
-	docker/testbed run $(LAB_FLAGS)
+	docker/testbed run $(if $(PAGES),"$$PAGES") $(LAB_FLAGS)
 
 testbed-play: build
 	docker/testbed play $(if $(PAGES),"$$PAGES") $(LAB_FLAGS)

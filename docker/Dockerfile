@@ -32,14 +32,14 @@ FROM tor AS testbed
 COPY bin/chameleon-proxy bin/wflab /usr/local/bin/
 ENTRYPOINT ["wflab"]
 
-# The same with Chromium, and the pages that the origin serves. Slim images are
+# The same with both browsers, and documentation for --root to serve. Slim images are
 # told to leave documentation out.
 FROM tor AS browser
 COPY wflab/internal/live/testbed/pages.txt /tmp/pages.txt
 RUN rm -f /etc/dpkg/dpkg.cfg.d/docker /etc/dpkg/dpkg.cfg.d/excludes \
  && apt-get update -qq \
  && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-    chromium-headless-shell fonts-dejavu-core $(sed -n 's/^# package //p' /tmp/pages.txt) >/dev/null \
+    firefox-esr libnss3-tools chromium-headless-shell fonts-dejavu-core $(sed -n 's/^# package //p' /tmp/pages.txt) >/dev/null \
  && rm -rf /tmp/pages.txt /var/lib/apt/lists/* /var/cache/apt/*.bin /var/cache/apt/archives/*.deb
 COPY bin/chameleon-proxy bin/wflab /usr/local/bin/
 ENTRYPOINT ["wflab"]

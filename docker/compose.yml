@@ -28,6 +28,10 @@ x-path:
   - &jitter --jitter=${JITTER:-0s}
   - &rate --rate=${RATE:-0}
   - &circuit --circuit=${CIRCUIT:-}
+  - &link --link=${LINK:-relay}
+  - &loss --loss=${LOSS:-0}
+  - &queue --queue=${QUEUE:-200}
+  - &congestion --congestion=${CONGESTION:-cubic}
 
 x-client: &client
   <<: *node
@@ -56,6 +60,8 @@ services:
       - *delay
       - *jitter
       - *circuit
+      - *link
+      - *congestion
       - --defense=chameleon ${CHAMELEON_OPTIONS:-}
       - --defense=front ${FRONT_OPTIONS:-}
       - --defense=regulator ${REGULATOR_OPTIONS:-}
@@ -63,23 +69,25 @@ services:
       - --chosen=${TESTBED_SPECS:-}
 
   # Each runs a tor for every setting of its defense. Replicas share the visits.
-  client-null: {<<: *client, command: [testbed, node, client, "null", *delay, *jitter, *rate, *circuit]}
-  client-chameleon: {<<: *client, command: [testbed, node, client, chameleon, *delay, *jitter, *rate, *circuit]}
-  client-front: {<<: *client, command: [testbed, node, client, front, *delay, *jitter, *rate, *circuit]}
-  client-regulator: {<<: *client, command: [testbed, node, client, regulator, *delay, *jitter, *rate, *circuit]}
-  client-palette: {<<: *client, command: [testbed, node, client, palette, *delay, *jitter, *rate, *circuit]}
-  client-surakav: {<<: *client, command: [testbed, node, client, surakav, *delay, *jitter, *rate, *circuit]}
-  client-tamaraw: {<<: *client, command: [testbed, node, client, tamaraw, *delay, *jitter, *rate, *circuit]}
-  client-adaptivetamaraw: {<<: *client, command: [testbed, node, client, adaptivetamaraw, *delay, *jitter, *rate, *circuit]}
-  client-csbuflo: {<<: *client, command: [testbed, node, client, csbuflo, *delay, *jitter, *rate, *circuit]}
-  client-wtfpad: {<<: *client, command: [testbed, node, client, wtfpad, *delay, *jitter, *rate, *circuit]}
-  client-randomwt: {<<: *client, command: [testbed, node, client, randomwt, *delay, *jitter, *rate, *circuit]}
-  client-maybenot: {<<: *client, command: [testbed, node, client, maybenot, *delay, *jitter, *rate, *circuit]}
-  client-gapdis: {<<: *client, command: [testbed, node, client, gapdis, *delay, *jitter, *rate, *circuit]}
+  client-null: {<<: *client, command: [testbed, node, client, "null", *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-chameleon: {<<: *client, command: [testbed, node, client, chameleon, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-front: {<<: *client, command: [testbed, node, client, front, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-regulator: {<<: *client, command: [testbed, node, client, regulator, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-palette: {<<: *client, command: [testbed, node, client, palette, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-surakav: {<<: *client, command: [testbed, node, client, surakav, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-tamaraw: {<<: *client, command: [testbed, node, client, tamaraw, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-adaptivetamaraw: {<<: *client, command: [testbed, node, client, adaptivetamaraw, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-csbuflo: {<<: *client, command: [testbed, node, client, csbuflo, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-wtfpad: {<<: *client, command: [testbed, node, client, wtfpad, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-randomwt: {<<: *client, command: [testbed, node, client, randomwt, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-maybenot: {<<: *client, command: [testbed, node, client, maybenot, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-gapdis: {<<: *client, command: [testbed, node, client, gapdis, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
 
-  # Hands the clients their work, and writes the report. It runs on demand.
+  # Hands the clients their work, serves recorded pages to the exits, and writes
+  # the report. It runs on demand.
   lab:
     <<: *client
+    networks: [core]
     profiles: [lab]
     healthcheck: {disable: true}
     command: [testbed, node, lab, --output=/results]

@@ -21,7 +21,7 @@ type dataFlags struct {
 // addDataFlags gives cmd the reader's flags, and those that make loads of pages.
 func addDataFlags(cmd *cobra.Command) *dataFlags {
 	f := addReaderFlags(cmd)
-	addLoadFlags(cmd, &f.draws.Loads, &f.draws.Circuit, &f.draws.Pauses)
+	addLoadFlags(cmd, &f.draws.Loads, &f.draws.Circuit, &f.draws.Pauses, &f.draws.Browser)
 	return f
 }
 
@@ -57,9 +57,10 @@ func checkReaderFlags(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-func addLoadFlags(cmd *cobra.Command, loads *int, circuit *page.Circuit, pauses *page.Pauses) {
+func addLoadFlags(cmd *cobra.Command, loads *int, circuit *page.Circuit, pauses *page.Pauses, browser *page.Browser) {
 	cmd.Flags().IntVar(loads, "loads", 0, fmt.Sprintf("for pages: loads of each site, taking its recordings in turn (default %d)", experiment.DefaultLoads))
 	cmd.Flags().Var(circuit, "circuit", "for pages: the whole round trip and the Mbit/s, such as 290ms,8 (default: drawn for each load)")
+	cmd.Flags().Var(browser, "browser", "for pages: plain has one connection to each host; firefox has the handshakes, connections and timers of Firefox (default plain)")
 	addPausesFlag(cmd, pauses)
 }
 

@@ -15,7 +15,7 @@ import (
 
 // addPageFlags gives cmd the flags that make loads of pages, and test on them.
 func addPageFlags(cmd *cobra.Command, p *experiment.Plan) {
-	addLoadFlags(cmd, &p.Loads, &p.Circuit, &p.Pauses)
+	addLoadFlags(cmd, &p.Loads, &p.Circuit, &p.Pauses, &p.Browser)
 	flags := cmd.Flags()
 	flags.Var(recordingFlag{&p.TestRecording}, "test-recording", "for pages: test on recording `N` of each site, counting from 0, and train on the others")
 	flags.Var(&p.TestCircuit, "test-circuit", "for pages: the circuit of the test loads, written as for --circuit")

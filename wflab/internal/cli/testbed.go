@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
 func newTestbedCommand() *cobra.Command {
@@ -48,7 +49,7 @@ today's size, and demo prints the load time and the real and dummy cells each wa
   wflab testbed demo -d null -d "chameleon pool=my.pool"`,
 		Args: cobra.NoArgs,
 	}
-	bridge, path := addBridgeFlags(cmd, nil), addPathFlags(cmd, testbed.DefaultCircuit())
+	bridge, path := addBridgeFlags(cmd, nil), addPathFlags(cmd, testbed.DefaultCircuit(), autoLink)
 	keep := cmd.Flags().String("keep", "", "keep torrc files, logs and trace logs in this new `DIR`")
 	timeout := cmd.Flags().Duration("timeout", 5*time.Minute, "give up after this long")
 	limit := cmd.Flags().Duration("load-timeout", 45*time.Second, "stop a load after this long, and say how far it got")
@@ -60,14 +61,10 @@ today's size, and demo prints the load time and the real and dummy cells each wa
 		if *limit <= 0 {
 			return errors.New("--load-timeout must be above 0")
 		}
-		pages, err := openPages(cmd, nil)
-		if err != nil {
-			return err
-		}
 		cfg.Dir = *keep
 		ctx, cancel := context.WithTimeout(cmd.Context(), *timeout)
 		defer cancel()
-		loads, err := testbed.Demo(ctx, cfg, testbed.MedianPage(pages), *limit)
+		loads, err := testbed.Demo(ctx, cfg, testbed.MedianPage(har.Builtin()), *limit)
 		if err != nil {
 			return err
 		}

@@ -8,37 +8,45 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/browse"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
 
-const pagesUsage = "a `FILE` of paths under --root, one a line (default: 20 pages of Debian's documentation)"
-
 func newTestbedBrowseCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "browse -o DIR [-d SPEC]...",
-		Short: "Compare defenses with a browser, on a private Tor network",
-		Long: `Browse starts a private Tor network on loopback, with one bridge and a client for
-each defense. A headless Chromium visits the origin's pages through each, with a
-fresh profile and circuit every time. Then the recorded visits are attacked.`,
+		Use:   "browse [PAGES] -o DIR [-d SPEC]...",
+		Short: "Collect a dataset with a real browser, on a private Tor network",
+		Long: `Browse starts a private Tor network on this machine, with one bridge and clients for
+each defense. A headless browser loads PAGES, which are HAR files, through each.
+An origin serves every recorded host under its own name, with TLS and HTTP/2 as
+recorded. Then the visits are attacked, and the simulator is set beside each row.
+
+A visit lasts until its connections have closed, which takes about three minutes,
+so more --clients make a run quicker. Without PAGES, the run uses built-in pages.
+With --root or --pages, it loads files from a folder over plain HTTP instead.`,
 		Example: `  wflab testbed browse -o live
-  wflab testbed browse -d null -d "chameleon preset=light" --visits 20 --clients 4 -o live`,
-		Args: cobra.NoArgs,
+  wflab testbed browse my-hars --browser firefox --loss 1 --pcap -d null -d chameleon -o live
+  wflab testbed browse my-hars -d "chameleon preset={light,strong}" --visits 20 --clients 8 -o live`,
+		Args: cobra.MaximumNArgs(1),
 	}
 	network, readSite := addLoopbackFlags(cmd, page.Circuit{}, 1), addSiteFlags(cmd)
-	jobs, report := addJobFlags(cmd), addReportFlags(cmd)
-	pagesFile := cmd.Flags().String("pages", "", pagesUsage)
+	jobs, report := addBrowseFlags(cmd), addReportFlags(cmd)
+	flags := cmd.Flags()
+	flags.Lookup("circuit").Usage += " (default 290ms,8, or none for a folder of files)"
+	flags.Lookup("clients").DefValue = "4, or 1 for a folder of files"
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		for name, value := range map[string]string{"circuit": testbed.DefaultCircuit().String(), "clients": "4"} {
+			if !flags.Changed(name) && !jobs.loadsFiles(cmd, args) {
+				cobra.CheckErr(flags.Lookup(name).Value.Set(value))
+			}
+		}
 		cfg, err := network()
 		site, siteErr := readSite(cfg.Circuit)
 		if err := errors.Join(err, siteErr, report.check(cmd)); err != nil {
 			return err
 		}
-		pages, err := site.Pages(*pagesFile, jobs.browser != "none")
-		if err != nil {
-			return err
-		}
-		job, err := jobs.read(pages, os.Geteuid() == 0)
+		job, err := jobs.read(cmd, args, site, os.Geteuid() == 0)
 		if err != nil {
 			return err
 		}
@@ -57,7 +65,7 @@ func newTestbedCollectCommand() *cobra.Command {
 		Short: "Record visits to a list of pages through your own tor",
 		Long: `Collect visits the pages in the file URLS through a tor that you run, and that
 nothing else uses meanwhile. Its Bridge line is of the defense in SPEC, and its
-proxy has the flag -traceLog. Each visit has a fresh profile and circuit, and
+proxy has the flag -traceLog. Each visit has an empty cache and a new circuit, and
 counts only if that defense's trace log holds its bytes.
 
 Run it once for each setting and for null, with one DIR; then wflab testbed report.`,
@@ -88,11 +96,11 @@ Run it once for each setting and for null, with one DIR; then wflab testbed repo
 		if err != nil {
 			return err
 		}
-		job, err := jobs.read(pages, *noSandbox)
+		job, err := jobs.read(cmd, pages, *noSandbox)
 		if err != nil {
 			return err
 		}
-		if job.Browser != nil && !*noSandbox && os.Geteuid() == 0 {
+		if job.Browser != nil && job.Browser.Kind == browse.Chromium && !*noSandbox && os.Geteuid() == 0 {
 			return errors.New("as root, Chromium has no sandbox: run this as another user, or give --no-sandbox")
 		}
 		part, err := testbed.Collect(cmd.Context(), specs[0], socks, *state, job, stageLog(cmd))

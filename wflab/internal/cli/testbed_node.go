@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -25,7 +24,7 @@ func newTestbedNodeCommand() *cobra.Command {
 	flags.StringVar(&node.Ready, "ready", "/tmp/ready", "the `FILE` to make once the node serves")
 	role := func(use, short string, arguments int, run func(cmd *cobra.Command, args []string) error) *cobra.Command {
 		cmd := &cobra.Command{Use: use, Short: short, Args: cobra.ExactArgs(arguments)}
-		path := addPathFlags(cmd, page.Circuit{}) // every node of a network gets the same
+		path := addPathFlags(cmd, page.Circuit{}, relayLink) // every node of a network gets the same
 		cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 			if err := path(&node.Config); err != nil {
 				return err
@@ -103,16 +102,14 @@ func overruled(specs []string, chosen string) []string {
 }
 
 func newTestbedLabCommand(shared *string) *cobra.Command {
-	cmd := &cobra.Command{Use: "lab -o DIR", Short: "Have the clients make visits, and report on them", Args: cobra.NoArgs}
-	jobs, report := addJobFlags(cmd), addReportFlags(cmd)
-	pagesFile := cmd.Flags().String("pages", "", pagesUsage)
+	cmd := &cobra.Command{Use: "lab [PAGES] -o DIR", Short: "Have the clients' browsers make visits, and report on them", Args: cobra.MaximumNArgs(1)}
+	jobs, report := addBrowseFlags(cmd), addReportFlags(cmd)
 	root := cmd.Flags().String("root", testbed.DocumentationRoot, "the `DIR` that the origin serves")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		pages, err := testbed.Site{Root: *root}.Pages(*pagesFile, jobs.browser != "none")
-		if err := errors.Join(err, report.check(cmd)); err != nil {
+		if err := report.check(cmd); err != nil {
 			return err
 		}
-		job, err := jobs.read(pages, true)
+		job, err := jobs.read(cmd, args, testbed.Site{Root: *root}, true)
 		if err != nil {
 			return err
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
@@ -85,11 +86,11 @@ func (f *playFlags) read(cmd *cobra.Command, args []string) (testbed.Job, error)
 	case job.Timeout <= 0:
 		return job, errors.New("--load-timeout must be above 0")
 	}
-	pages, err := openPages(cmd, args)
+	set, err := openPages(cmd, args, dataset.Options{})
 	if err != nil {
 		return job, err
 	}
-	pages = pages.FirstSites(f.sites)
+	pages := set.Pages.FirstSites(f.sites)
 	job.Play, err = testbed.NewPlay(job.Dir, pages.With(f.pauses), f.seed)
 	if err != nil && f.pauses == "" {
 		if cut, cutErr := testbed.NewPlay(job.Dir, pages.With(page.CutPauses), f.seed); cutErr == nil {
@@ -101,17 +102,17 @@ func (f *playFlags) read(cmd *cobra.Command, args []string) (testbed.Job, error)
 }
 
 // openPages reads the pages that args name, or else the built-in ones.
-func openPages(cmd *cobra.Command, args []string) (page.Set, error) {
-	set, about, done, err := (&labFlags{data: new(dataFlags)}).openData(cmd, args)
+func openPages(cmd *cobra.Command, args []string, opts dataset.Options) (*dataset.Set, error) {
+	set, about, done, err := (&labFlags{data: &dataFlags{options: opts}}).openData(cmd, args)
 	if err != nil {
-		return page.Set{}, err
+		return nil, err
 	}
 	defer done()
 	switch {
 	case set.Pages == nil:
-		return page.Set{}, fmt.Errorf("%s holds traces, and not HAR files: wflab testbed replay plays those", about.Name)
+		return nil, fmt.Errorf("%s holds traces, and not HAR files: wflab testbed replay plays those", about.Name)
 	case len(set.Pages.Sites) == 0:
-		return page.Set{}, fmt.Errorf("%s holds only unmonitored pages: name the files SITE-VISIT.har", about.Name)
+		return nil, fmt.Errorf("%s holds only unmonitored pages: name the files SITE-VISIT.har", about.Name)
 	}
-	return *set.Pages, nil
+	return set, nil
 }

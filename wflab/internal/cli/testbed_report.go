@@ -87,16 +87,13 @@ func (f *reportFlags) afterVisits(cmd *cobra.Command, args []string, job testbed
 	for _, part := range parts {
 		printProgress(cmd, job, part)
 	}
-	plan, controlled := f.plan(), slices.ContainsFunc(parts, (*recording.Part).IsControl)
-	switch {
-	case job.Play != nil && !controlled:
+	if !slices.ContainsFunc(parts, (*recording.Part).IsControl) {
 		cmd.PrintErrln("note: a report needs null among the defenses")
 		return nil
-	case job.Play != nil:
+	}
+	plan := f.plan()
+	if job.Play != nil {
 		plan.Seed = job.Play.Seed
-	case job.Visits < 2 || len(job.Pages) < 2 || !controlled:
-		cmd.PrintErrln("note: a report needs 2 visits to 2 pages, and null among the defenses")
-		return nil
 	}
 	return writeLiveReport(cmd, args, job.Dir, plan)
 }

@@ -30,7 +30,7 @@ func seemsHAR(name string, head []byte) bool {
 }
 
 // readHAR reads one file of size bytes, which may be compressed.
-func readHAR(ctx context.Context, file io.Reader, size int64) (har.File, error) {
+func (f *finder) readHAR(ctx context.Context, file io.Reader, size int64) (har.File, error) {
 	if size < 0 || size > har.MaxFileBytes {
 		return har.File{}, har.ErrTooLarge
 	}
@@ -41,7 +41,11 @@ func readHAR(ctx context.Context, file io.Reader, size int64) (har.File, error) 
 	if err != nil {
 		return har.File{}, err
 	}
-	return har.Read(ctx, archive.Limit(plain, archive.Budget(size), archive.ErrBomb))
+	limited := archive.Limit(plain, archive.Budget(size), archive.ErrBomb)
+	if f.opts.Content != nil {
+		return har.ReadContent(ctx, limited, f.opts.Content)
+	}
+	return har.Read(ctx, limited)
 }
 
 // addHAR notes a file that can be opened later.
@@ -52,14 +56,14 @@ func (f *finder) addHAR(file file) {
 			return har.File{}, err
 		}
 		defer func() { _ = content.Close() }()
-		return readHAR(ctx, content, file.size)
+		return f.readHAR(ctx, content, file.size)
 	}})
 }
 
 // addStreamedHAR reads a tar's member as it passes, so that it reaches no
 // temporary file. Damage matters only if the set proves to be one of pages.
 func (f *finder) addStreamedHAR(ctx context.Context, member file, content io.Reader) error {
-	pages, err := readHAR(ctx, content, member.size)
+	pages, err := f.readHAR(ctx, content, member.size)
 	if errors.Is(err, har.ErrTooLarge) {
 		return record.Locate(member.where, err) // passing over it would take long
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/names"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
 // DefaultCellSize is the size of a Tor cell in bytes.
@@ -35,6 +36,8 @@ type Options struct {
 	// Duplicates is "drop" to read only the first of a trace's copies, or "keep"
 	// to take them as separate visits.
 	Duplicates string
+	// Content, if set, has the set keep what a browser needs to load its pages.
+	Content *har.Room `json:"-"`
 }
 
 // check returns the pattern, if there is one.

@@ -55,6 +55,7 @@ func (f *finder) arrangePages(files []namedHAR) error {
 	}
 	slices.SortStableFunc(pages, func(a, b placedPage) int { return compareItems(a.item, b.item) })
 	set := &page.Set{}
+	s.Contents = map[string][]*har.Content{}
 	var recordings []har.Recording // of one site
 	for i, p := range pages {
 		s.naming.add(p.Label, "")
@@ -62,6 +63,7 @@ func (f *finder) arrangePages(files []namedHAR) error {
 			set.Unmonitored = append(set.Unmonitored, har.PagesOf(har.UnmonitoredName(len(set.Unmonitored)), p.recording)...)
 			continue
 		}
+		s.Contents[p.Site] = append(s.Contents[p.Site], p.recording.Content)
 		if recordings = append(recordings, p.recording); i+1 == len(pages) || p.Site != pages[i+1].Site {
 			set.Sites = append(set.Sites, page.Site{Name: p.Site, Recordings: har.PagesOf(p.Site, recordings...)})
 			recordings = nil

@@ -16,6 +16,7 @@ import (
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset/record"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 )
 
@@ -37,6 +38,8 @@ type Set struct {
 	Timed bool
 	// Pages is set if the data holds pages. It then has no entries: see OfLoads.
 	Pages *page.Set
+	// Contents has those of each site's recordings, if the options asked for them.
+	Contents map[string][]*har.Content
 	// Recordings has, by name, those of the entries that are loads of pages.
 	Recordings map[string]Recording
 	// Loads has them too, by name, if the entries were made from pages just now.

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/neural"
@@ -147,7 +146,7 @@ func TestRecovery(t *testing.T) {
 
 func TestRecorded(t *testing.T) {
 	f := newFixture(t)
-	live := Data{PageLoad: map[string]time.Duration{"0-1": time.Second, "0-2": 3 * time.Second}}
+	var live Data
 	live.Set = codedSet(func(site, visit int, cells trace.Trace) (padded trace.Trace) {
 		if site == 0 && visit == 0 {
 			return nil
@@ -159,8 +158,7 @@ func TestRecorded(t *testing.T) {
 	})
 	f.Recorded = []Recorded{{Label: "live", Defense: "front", Data: live}}
 	run := f.run(t)
-	cost := run.Rows[1].Cost
-	same(t, "bandwidth, time, page load", [3]float64{cost.Bandwidth.Value, cost.Time.Value, cost.PageLoad.Value}, [3]float64{1, 1, 2})
+	same(t, "the row", run.Rows[1].Label+" "+run.Rows[1].Defense, "live front")
 	same(t, "training visits", run.Split.Train, 31)
 }
 

@@ -9,7 +9,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
@@ -39,10 +38,9 @@ type Lab struct {
 	Log     io.Writer
 }
 
-// Data is a dataset, with its page-load times if they were measured.
+// Data is a dataset, with what is known of its source.
 type Data struct {
-	Set      *dataset.Set
-	PageLoad map[string]time.Duration // by the entry's name
+	Set *dataset.Set
 	// Loads, if set, are the pages behind the entries, by name. Defenses then
 	// load those, and do not replay the traces.
 	Loads  map[string]page.Load

@@ -23,8 +23,8 @@ const (
 // undefended loads, which are simulated whenever they are read.
 func NewData(set *dataset.Set, draws page.Draws, network simulator.Network) (Data, error) {
 	if set.Pages == nil {
-		if draws.Loads != 0 || draws.Circuit != (page.Circuit{}) || draws.Pauses != "" {
-			return Data{}, errors.New("--loads, --circuit and --pauses are for pages, and DATA holds traces")
+		if draws.Loads != 0 || draws.Circuit != (page.Circuit{}) || draws.Pauses != "" || draws.Browser != "" {
+			return Data{}, errors.New("--loads, --circuit, --pauses and --browser are for pages, and DATA holds traces")
 		}
 		return Data{Set: set}, nil
 	}

@@ -41,7 +41,6 @@ func (r *run) control(ctx context.Context, _ *traceStore) (_ *subject, err error
 	if r.plan.AsGiven {
 		row.Label = "as given"
 	}
-	row.Cost.PageLoad = pageLoad(r.data, r.visits(), func(v visit) string { return v.Name })
 	if r.data.Loads != nil && !r.plan.AsGiven {
 		if err := r.controlPages(ctx, &row); err != nil {
 			return nil, err

@@ -7,171 +7,220 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
-	"github.com/chameleon-pt/chameleon/wflab/internal/live/traceplay"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
-// trustedError is the most time overhead that null may show in a sound replay.
-const trustedError = 0.05
+// MaxPlayedLoads is the most loads of each site.
+const MaxPlayedLoads = 1000
 
 // recordedPart is a part that has been opened.
 type recordedPart struct {
 	*recording.Part
 	experiment.Data
-	visits []recording.Visit
-	cells  map[string]int           // by the visit's name
-	most   map[string]time.Duration // see recording.Visit
+	label  string
+	visits map[string]recording.Visit // by name
+	cells  map[string]int64
 }
 
-func openPart(part *recording.Part) (p recordedPart, err error) {
-	p.Part, p.PageLoad, p.most, p.cells = part, map[string]time.Duration{}, map[string]time.Duration{}, map[string]int{}
+func openPart(part *recording.Part, kind string) (_ *recordedPart, err error) {
+	p := &recordedPart{Part: part, label: part.Spec + ", " + kind, visits: map[string]recording.Visit{}, cells: map[string]int64{}}
 	if p.Set, err = dataset.Open(part.Traces(), dataset.Options{}); err != nil {
-		return p, err
+		return nil, err
 	}
 	for i, e := range p.Set.Entries {
 		v, err := part.Visit(e.Name)
 		t, loadErr := p.Set.Load(i)
 		if err := errors.Join(err, loadErr); err != nil {
-			return p, errors.Join(err, p.Set.Close())
+			return nil, errors.Join(err, p.Set.Close())
 		}
-		p.visits, p.PageLoad[e.Name], p.most[e.Name], p.cells[e.Name] = append(p.visits, v), v.LoadTime, v.Most, len(t)
+		p.visits[e.Name], p.cells[e.Name] = v, int64(len(t))
 	}
 	return p, nil
+}
+
+// pair is one defense's visits, live and simulated. The simulated ones are a
+// recording too, so that both are measured by the same code.
+type pair struct {
+	live      *recordedPart
+	simulated *recordedPart // nil if the link is unknown, or the defense's file is gone
+}
+
+// comparison is a report in the making.
+type comparison struct {
+	recording.Setup
+	plan  experiment.Plan
+	pairs []pair // the control comes first
+	// shared are the control's visits that every defense made, as places in its set.
+	shared []int
+	loads  map[string]page.Load // by name, if the visits are to recorded pages
+	notes  []string
 }
 
 // Measure attacks the recording in dir. Where its link is known, each defense has
 // a simulated row too.
 func Measure(ctx context.Context, lab *experiment.Lab, dir string, plan experiment.Plan) (about results.Data, run results.Run, err error) {
-	parts, err := recording.List(dir)
+	c := &comparison{plan: plan}
+	defer c.close()
+	if err := c.open(dir); err != nil {
+		return about, run, err
+	}
+	scratch, err := os.MkdirTemp("", "wflab-simulated-")
 	if err != nil {
 		return about, run, err
 	}
-	at := slices.IndexFunc(parts, (*recording.Part).IsControl)
-	if at < 0 {
-		return about, run, fmt.Errorf("%s is not a recording with undefended visits: record null there too", dir)
+	defer func() { _ = os.RemoveAll(scratch) }()
+	if err := c.simulate(ctx, dir, scratch); err != nil {
+		return about, run, err
 	}
-	if parts[at].Workload == recording.Play {
-		return measurePlayed(ctx, lab, dir, slices.Concat(parts[at:at+1], parts[:at], parts[at+1:]), plan)
+	if run, err = c.attack(ctx, lab); err != nil {
+		return about, run, err
 	}
-	control, err := openPart(parts[at])
+	for i, p := range c.rows() {
+		run.Rows[i].Label, run.Rows[i].Cost = p.label, c.cost(p)
+		if i > 0 {
+			run.Rows[i].Defense = p.Defense()
+		}
+	}
+	notes, err := c.describe(ctx)
 	if err != nil {
 		return about, run, err
 	}
-	defer control.Set.Close()
-	live := map[string]recordedPart{}
-	var notes []string
-	for _, part := range slices.Delete(parts, at, at+1) {
-		p, err := openPart(part)
-		if err != nil {
-			return about, run, err
-		}
-		defer p.Set.Close()
-		label := p.Spec + ", live"
-		live[label] = p
-		plan.Recorded = append(plan.Recorded, experiment.Recorded{Label: label, Defense: p.Defense(), Data: p.Data})
-		if p.Link == nil || p.Defense() == "null" {
-			continue
-		}
-		if p.Retuned {
-			notes = append(notes, p.Spec+" has no simulated row: its defaults have changed since it was recorded.")
-			continue
-		}
-		simulated := plan
-		simulated.Defenses = []string{p.Spec}
-		if err := lab.Check(simulated); err != nil { // its pool may be gone
-			notes = append(notes, fmt.Sprintf("%s has no simulated row: %v", p.Spec, err))
-			continue
-		}
-		plan.Defenses, plan.Network = append(plan.Defenses, p.Spec), traceplay.Network(*p.Link, p.RoundTrip)
+	run.Notes, about = append(run.Notes, notes...), results.Data{Name: filepath.Base(dir), Hash: c.Source}
+	if c.loads == nil {
+		about.Hash, err = c.control().Set.Hash(ctx)
 	}
-
-	run, err = lab.Run(ctx, control.Data, plan)
-	if err != nil {
-		return about, run, err
-	}
-	arrangeRows(&run, control, live)
-	run.Notes = slices.Concat(run.Notes, notes, describeRecording(control, live))
-	about.Name = filepath.Base(dir)
-	about.Hash, err = control.Set.Hash(ctx)
 	return about, run, err
 }
 
-// arrangeRows puts each live row beside its simulated one, and measures it
-// against the control. Its own marks would not do: half-empty cells count as
-// real there, and its last real cell may be a keep-alive.
-func arrangeRows(run *results.Run, control recordedPart, live map[string]recordedPart) {
-	rows := run.Rows[1:]
-	for i := range rows {
-		if p, isLive := live[rows[i].Label]; isLive {
-			rows[i].Cost.Bandwidth, rows[i].Cost.Time = overhead(p.cells, control.cells), overhead(p.PageLoad, control.PageLoad)
-		} else {
-			rows[i].Label += ", simulated"
+func (c *comparison) control() *recordedPart { return c.pairs[0].live }
+
+// open reads the live parts, and finds the visits that all of them have.
+func (c *comparison) open(dir string) error {
+	parts, err := recording.List(dir)
+	if err != nil {
+		return err
+	}
+	at := slices.IndexFunc(parts, (*recording.Part).IsControl)
+	if at < 0 {
+		return fmt.Errorf("%s is not a recording with undefended visits: record null there too", dir)
+	} else if !parts[at].HasAny() {
+		return fmt.Errorf("%s has no undefended visits yet: run its command again", dir)
+	}
+	c.Setup = parts[at].Setup
+	for _, part := range slices.Concat(parts[at:at+1], parts[:at], parts[at+1:]) {
+		if !part.HasAny() {
+			c.notes = append(c.notes, fmt.Sprintf("%s has no visits yet.", part.Spec))
+			continue
+		}
+		p, err := openPart(part, "live")
+		if err != nil {
+			return err
+		}
+		c.pairs = append(c.pairs, pair{live: p})
+	}
+	if c.Workload == recording.Replay {
+		c.control().label = "undefended"
+	}
+	made := map[string]bool{}
+	for _, p := range c.pairs {
+		for _, e := range p.live.Set.Entries {
+			if c.plan.Sites == 0 || e.Site < c.plan.Sites {
+				made[e.Name] = true
+			}
 		}
 	}
-	slices.SortStableFunc(rows, func(a, b results.Row) int { return strings.Compare(a.Label, b.Label) })
+	for i, e := range c.control().Set.Entries {
+		if made[e.Name] && !slices.ContainsFunc(c.pairs, func(p pair) bool { return p.live.cells[e.Name] == 0 }) {
+			c.shared = append(c.shared, i)
+		}
+	}
+	if len(c.shared) == 0 {
+		return fmt.Errorf("%s has no visit that every defense made: run its command again", dir)
+	}
+	if lost := len(made) - len(c.shared); lost > 0 {
+		c.notes = append(c.notes, fmt.Sprintf("Visits left out of every row because some defense lacks them: %d of %d.", lost, len(made)))
+	}
+	return nil
 }
 
-// overhead is the growth of a sum, over the visits that both sides have.
-func overhead[T int | time.Duration](defended, undefended map[string]T) scoring.Estimate {
-	var added, original []float64
-	for _, name := range slices.Sorted(maps.Keys(defended)) {
-		if before, paired := undefended[name]; paired {
-			added, original = append(added, float64(defended[name]-before)), append(original, float64(before))
+func (c *comparison) close() {
+	for _, p := range c.pairs {
+		if _ = p.live.Set.Close(); p.simulated != nil {
+			_ = p.simulated.Set.Close()
 		}
 	}
-	return scoring.Ratio(added, original)
 }
 
-// describeRecording says how the visits were made, and how busy the machine was.
-func describeRecording(control recordedPart, live map[string]recordedPart) []string {
-	notes := []string{map[string]string{
-		recording.Replay:  "Live rows were played through the real proxies in closed loop. Their page-load time runs to the last real cell.",
-		recording.Browser: "Chromium made the live visits through tor; the control went through null. Their page-load time runs to the load event.",
-		recording.Fetch:   "A plain HTTP client made the live visits through tor, one file each; the control went through null.",
-		recording.Play:    "Live rows were played through tor, each load on a new circuit; the control went through null. Simulated rows have the same loads, and a null of their own.",
-	}[control.Workload] + " A live row's overheads compare its cells and page-load times with the control's."}
+// rows lists each live part, and after it the simulated one. What a replay
+// played was not live, and so has none beside it.
+func (c *comparison) rows() (list []*recordedPart) {
+	for _, p := range c.pairs {
+		if list = append(list, p.live); p.simulated != nil && p.live.Defense() != recording.Input {
+			list = append(list, p.simulated)
+		}
+	}
+	return list
+}
 
-	var visits []recording.Visit
-	if control.Workload != recording.Replay {
-		visits = slices.Clone(control.visits)
-	}
-	for _, p := range live {
-		visits = append(visits, p.visits...)
-	}
-	if len(visits) == 0 {
-		return notes
-	}
-	spread := func(of func(recording.Visit) float64) string {
-		var values []float64
-		for _, v := range visits {
-			values = append(values, of(v))
+// attack returns a row for each part, with scores if there are visits enough.
+func (c *comparison) attack(ctx context.Context, lab *experiment.Lab) (results.Run, error) {
+	rows, data := c.rows(), c.control().Data
+	perSite, repeated := map[int]int{}, 0
+	for _, i := range c.shared {
+		site := data.Set.Entries[i].Site
+		if perSite[site]++; perSite[site] == 2 {
+			repeated++
 		}
-		slices.Sort(values)
-		return fmt.Sprintf("%.1f / %.1f", values[len(values)/2], values[len(values)*95/100])
 	}
-	machine := "The machine, as median / 95th percentile over the visits: load average " + spread(func(v recording.Visit) float64 { return v.LoadAverage })
-	if control.Link != nil {
-		notes = append(notes, fmt.Sprintf("The live link had %v.", control.Link))
-		if c := control.Circuit; c.RoundTrip > 0 {
-			notes = append(notes, fmt.Sprintf("The live circuit had a round trip of %v, the link's included, and %g Mbit/s.", c.RoundTrip, c.Rate/1e6))
-		}
-		machine += "; tap late by " + spread(func(v recording.Visit) float64 { return 1e3 * v.TapLate.Seconds() }) + " ms"
+	if repeated < 2 {
+		c.notes = append(c.notes, "Only costs were measured: an attack needs at least 2 sites, and 2 loads of each.")
+		return results.Run{
+			Protocol: c.plan.Protocol, Split: results.Split{Sites: len(perSite), Train: len(c.shared)}, Rows: make([]results.Row, len(rows)),
+		}, nil
 	}
-	if control.Workload == recording.Replay {
-		machine += "; replayer late by " + spread(func(v recording.Visit) float64 { return 1e3 * v.Late.Seconds() }) + " ms"
+	plan := c.plan
+	plan.Loads, plan.Circuit, plan.Pauses, plan.Browser = 0, page.Circuit{}, "", "" // these are traces now
+	for _, p := range rows[1:] {
+		plan.Recorded = append(plan.Recorded, experiment.Recorded{Label: p.label, Defense: p.Defense(), Data: p.Data})
 	}
-	notes = append(notes, machine+".")
-	if null, found := live["null, live"]; found && overhead(null.PageLoad, control.PageLoad).Value > trustedError {
-		notes = append(notes, "The machine fell behind: null's time overhead is its error, and inflates every live row. Replay with fewer --clients.")
+	if c.loads != nil {
+		data = data.Playing(slices.Collect(maps.Values(c.loads)))
 	}
-	return notes
+	run, err := lab.Run(ctx, data, plan)
+	run.Protocol = c.plan.Protocol
+	return run, err
+}
+
+// cost measures a row against the control of its own kind. Its own marks would
+// not do: half-empty cells count as real there, and the last may be a keep-alive.
+func (c *comparison) cost(p *recordedPart) results.Cost {
+	control := c.control()
+	if slices.ContainsFunc(c.pairs, func(each pair) bool { return each.simulated == p }) {
+		control = c.pairs[0].simulated
+	}
+	amount := func(p *recordedPart, name string) simulator.Amount {
+		return simulator.Amount{Cells: p.cells[name], Time: p.visits[name].LoadTime, Most: p.visits[name].Most}
+	}
+	var (
+		visits  results.Visits
+		seconds []float64
+	)
+	for _, i := range c.shared {
+		name := c.control().Set.Entries[i].Name
+		visits = append(visits, results.Visit{With: amount(p, name), Without: amount(control, name)})
+		seconds = append(seconds, p.visits[name].LoadTime.Seconds())
+	}
+	cost := visits.Cost()
+	cost.Page, cost.PageLoad = visits.PageCost(), new(scoring.Ratio(seconds, slices.Repeat([]float64{1}, len(seconds))))
+	return cost
 }

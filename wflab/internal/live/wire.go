@@ -100,7 +100,7 @@ func tellRealFromDummy(ctx context.Context, set *dataset.Set, dir trace.Directio
 }
 
 // describeWire sets what a defense's live timing tells beside the simulator's.
-func describeWire(ctx context.Context, pair playedPair, seed uint64) (notes []string, err error) {
+func describeWire(ctx context.Context, pair pair, seed uint64) (notes []string, err error) {
 	for i, dir := range []trace.Direction{trace.Down, trace.Up} {
 		live, err := tellRealFromDummy(ctx, pair.live.Set, dir, seed)
 		if err != nil {

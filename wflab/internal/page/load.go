@@ -27,6 +27,7 @@ type Draws struct {
 	// Circuit, unless it is zero, serves in place of a draw for each load.
 	Circuit Circuit
 	Pauses  Pauses
+	Browser Browser
 }
 
 // Load is one visit to a page. What is drawn for it depends only on the seed
@@ -40,8 +41,9 @@ type Load struct {
 	// Circuit, unless it is zero, serves in place of a draw.
 	Circuit Circuit
 
-	source *Site
-	seed   uint64
+	source  *Site
+	seed    uint64
+	browser Browser
 }
 
 // Source returns the site, which for an unmonitored page has just that.
@@ -56,11 +58,11 @@ func (s Set) Loads(d Draws) (loads []Load) {
 	s = s.With(d.Pauses)
 	for _, site := range s.Sites {
 		for visit := range d.Loads {
-			loads = append(loads, Load{fmt.Sprintf("%s-%d", site.Name, visit), site.Name, visit, visit % len(site.Recordings), d.Circuit, &site, d.Seed})
+			loads = append(loads, Load{fmt.Sprintf("%s-%d", site.Name, visit), site.Name, visit, visit % len(site.Recordings), d.Circuit, &site, d.Seed, d.Browser})
 		}
 	}
 	for n := range s.Unmonitored {
-		loads = append(loads, Load{strconv.Itoa(n), "", n, 0, d.Circuit, &Site{Recordings: s.Unmonitored[n : n+1]}, d.Seed})
+		loads = append(loads, Load{strconv.Itoa(n), "", n, 0, d.Circuit, &Site{Recordings: s.Unmonitored[n : n+1]}, d.Seed, d.Browser})
 	}
 	return loads
 }
@@ -73,7 +75,7 @@ func (l Load) Draw() (Page, Circuit) {
 		circuit = l.Circuit
 	}
 	recording := l.source.Recordings[l.Recording]
-	p := Page{Hosts: recording.Hosts, Requests: slices.Clone(recording.Requests)}
+	p := Page{Hosts: recording.Hosts, Requests: slices.Clone(recording.Requests), Browser: l.browser}
 	for i := range p.Requests {
 		r := &p.Requests[i]
 		r.Gap, r.Wait = time.Duration(d.around(float64(r.Gap), pauseSigma)), time.Duration(d.around(float64(r.Wait), pauseSigma))

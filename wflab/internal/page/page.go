@@ -32,12 +32,16 @@ type Page struct {
 	Late int `json:"late,omitempty"`
 	// Tested says that its dataset keeps it for the test.
 	Tested bool `json:"-"`
+	// Browser is that of the load that drew it.
+	Browser Browser `json:"-"`
 }
 
-// Host is one stream. The first request that is ready opens it and then, with
-// TLS, shakes hands. All of its requests wait for that, and then share it.
+// Host is one stream, to a Plain browser. The first request that is ready opens it
+// and then, with TLS, shakes hands. All of its requests wait for that, and then share it.
 type Host struct {
 	TLS bool `json:"tls"`
+	// HTTP1 says that it has TLS, and yet no HTTP/2.
+	HTTP1 bool `json:"http1,omitempty"`
 	// Idle is how long the stream stays open with no request under way. A later
 	// request opens another. In a cut page it is 0, and no stream closes.
 	Idle time.Duration `json:"idle_ns,omitempty"`

@@ -64,7 +64,8 @@ func (p Page) cut() Page {
 	for i, r := range cut.Requests {
 		cut.Requests[i].Gap, cut.Requests[i].Wait = min(r.Gap, cutPause), min(r.Wait, cutPause)
 		for len(cut.Hosts) <= r.Host {
-			cut.Hosts = append(cut.Hosts, Host{TLS: p.Hosts[len(cut.Hosts)].TLS})
+			cut.Hosts = append(cut.Hosts, p.Hosts[len(cut.Hosts)])
+			cut.Hosts[len(cut.Hosts)-1].Idle = 0
 		}
 	}
 	return cut

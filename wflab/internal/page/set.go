@@ -1,6 +1,7 @@
 package page
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -26,11 +27,12 @@ func (s Set) FirstSites(n int) Set {
 	return s
 }
 
-// Hash returns a SHA-256, in hex, of the names, sizes and times.
+// Hash returns a SHA-256, in hex, of the names, sizes and times. It leaves out the
+// versions of HTTP, so that stored results and recordings still know their pages.
 func (s Set) Hash() string {
-	h := sha256.New()
-	_ = json.NewEncoder(h).Encode(s) // these types always encode
-	return hex.EncodeToString(h.Sum(nil))
+	encoded, _ := json.Marshal(s) // these types always encode
+	sum := sha256.Sum256(append(bytes.ReplaceAll(encoded, []byte(`,"http1":true`), nil), '\n'))
+	return hex.EncodeToString(sum[:])
 }
 
 // Hash covers only the requests, since a host's timeout may stem from another recording.

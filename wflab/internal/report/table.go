@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
+	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
@@ -90,7 +91,7 @@ func setting(run results.Run) string {
 // simulated describes the network, if any row was simulated.
 func simulated(run results.Run) string {
 	p := run.Protocol
-	if p.Loads == 0 && !slices.ContainsFunc(run.Rows, func(r results.Row) bool { return r.Cost.Delay != nil }) {
+	if p.Loads == 0 && !p.Network.ClosedLoop && !slices.ContainsFunc(run.Rows, func(r results.Row) bool { return r.Cost.Delay != nil }) {
 		return ""
 	}
 	how, rate := "in open loop", ""
@@ -105,8 +106,14 @@ func simulated(run results.Run) string {
 	if c := p.TestCircuit; c.RoundTrip > 0 {
 		how += fmt.Sprintf(", but the test loads on one of %v and %g Mbit/s", c.RoundTrip, c.Rate/1e6)
 	}
+	if p.Browser == page.Firefox {
+		how += ", as Firefox loads them"
+	}
 	if p.Network.Rate > 0 {
 		rate = fmt.Sprintf(" and %g Mbit/s", p.Network.Rate/1e6)
+	}
+	if p.Network.Loss > 0 {
+		rate += fmt.Sprintf(" and %.3g%% loss", 100*p.Network.Loss)
 	}
 	return fmt.Sprintf(" Simulated %s, with a link delay of %v%s each way.", how, p.Network.Delay, rate)
 }

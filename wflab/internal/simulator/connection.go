@@ -46,7 +46,7 @@ type end struct {
 func (s *Simulator) newConnection(name, site string, expectedCells int) *connection {
 	conn, plan := &connection{network: s.network, output: make(trace.Trace, 0, expectedCells)}, s.plans(site)
 	for _, role := range []scheduler.Role{scheduler.Client, scheduler.Bridge} {
-		conn.ends[role] = end{Endpoint: scheduler.NewEndpoint(plan, role, Rand(s.seed, name, role)), wire: newWire(s.network)}
+		conn.ends[role] = end{Endpoint: scheduler.NewEndpoint(plan, role, Rand(s.seed, name, role)), wire: s.newWire(name, role)}
 		conn.ends[role].Watch(func(d scheduler.Decision) { conn.stats.Transcript = append(conn.stats.Transcript, d) })
 	}
 	conn.ends[scheduler.Bridge].WatchDraws(func(draw any) {
@@ -138,7 +138,7 @@ func (conn *connection) conclude() error {
 	if client.queued.count+bridge.queued.count > 0 {
 		return errors.New("the defense stopped with cells still waiting")
 	}
-	if conn.network.Rate > 0 { // up cells were noted before they passed the bottleneck
+	if conn.network.Rate > 0 || conn.network.Loss > 0 { // up cells were noted before they passed the bottleneck
 		slices.SortStableFunc(conn.output, func(a, b trace.Cell) int { return cmp.Compare(a.Time, b.Time) })
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 type pipe[T any] struct {
 	delay, perItem time.Duration
 	busyUntil      time.Duration
+	heldUntil      time.Duration // nothing that is put from now on arrives earlier
 	flights        fifo[flight[T]]
 }
 
@@ -30,7 +31,7 @@ func newPipe[T any](delay time.Duration, rate float64, itemBytes int) pipe[T] {
 // put returns when the item has passed the bottleneck.
 func (p *pipe[T]) put(now time.Duration, item T) time.Duration {
 	p.busyUntil = max(p.busyUntil, now) + p.perItem
-	p.flights.push(flight[T]{p.busyUntil + p.delay, item})
+	p.flights.push(flight[T]{max(p.busyUntil+p.delay, p.heldUntil), item})
 	return p.busyUntil
 }
 

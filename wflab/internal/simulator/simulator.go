@@ -24,6 +24,10 @@ type Network struct {
 	Delay time.Duration `json:"delay_ns"` // each way
 	// Rate is the bottleneck in bits a second each way, or 0 for none.
 	Rate float64 `json:"rate_bps"`
+	// Loss is the share of packets that are lost each way. TCP then runs CUBIC,
+	// unless BBR is set.
+	Loss float64 `json:"loss,omitempty"`
+	BBR  bool    `json:"bbr,omitempty"`
 	// ClosedLoop makes a trace's cells wait for the cells that they answer. A
 	// page's always do.
 	ClosedLoop bool `json:"closed_loop"`
@@ -43,6 +47,8 @@ func (n Network) Check() error {
 		return errors.New("the link delay must lie between 0 and 5s")
 	case n.Rate != 0 && !(n.Rate >= 1e4 && n.Rate <= 1e11):
 		return errors.New("the bottleneck rate must be 0, or lie between 0.01 and 100000 Mbit/s")
+	case !(n.Loss >= 0 && n.Loss <= 0.2):
+		return errors.New("the loss must lie between 0 and 20 percent")
 	case n.RoundTrip < 0 || n.RoundTrip > time.Minute:
 		return errors.New("the round trip must lie between 0 and 1m")
 	}

@@ -7,55 +7,51 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
 
+const (
+	browserSide, serverSide = scheduler.Client, scheduler.Bridge
+	// smallFrame is the bytes of an HTTP/2 ping or acknowledgement, in TLS.
+	smallFrame = 39
+)
+
 // socket is one stream between the browser and a host.
 type socket struct {
-	tab      *tab
-	host     int
-	up, down stream
+	pool    *pool
+	tab     *tab
+	streams [2]stream // by the side that writes
 
-	// The browser's side.
-	open  bool
-	asked []int // requests without an answer
-	// The server's side.
-	owed   int // answers
+	asked  []int // requests for which the browser has no answer
+	owed   int   // answers that the server has not written
 	closed bool
-
 	// uses counts the requests that each side has seen. One voids an idle timer.
 	uses [2]int
 }
 
-func (b *tab) connect(host int) *socket {
-	s := &socket{tab: b, host: host}
-	opened := func() {
-		s.open = true
-		for _, i := range s.asked {
-			s.send(i)
-		}
-	}
-	connected := opened
-	if b.page.Hosts[host].TLS {
+func (p *pool) connect() {
+	b := p.tab
+	s := &socket{pool: p, tab: b}
+	connected := func() { p.opened(s) }
+	if opened := connected; p.TLS {
 		connected = func() {
-			b.write(scheduler.Client, &s.up, message{bytes: page.HandshakeUp, then: func() {
-				b.tor.after(0, func() { b.write(scheduler.Bridge, &s.down, message{bytes: page.HandshakeDown, then: opened}) })
-			}})
+			s.write(browserSide, p.hello, func() { b.tor.after(0, func() { s.write(serverSide, page.HandshakeDown, opened) }) })
 		}
 	}
-	if b.page.Hosts[host].Idle > 0 {
+	if p.Idle > 0 {
 		b.closing++
 	}
-	b.emit(scheduler.Client, torCell{kind: controlCell, then: func() { b.emit(scheduler.Bridge, torCell{kind: controlCell, then: connected}) }})
-	return s
+	b.emit(browserSide, torCell{kind: controlCell, then: func() { b.emit(serverSide, torCell{kind: controlCell, then: connected}) }})
+}
+
+func (s *socket) write(side scheduler.Role, bytes int, then func()) {
+	s.tab.write(side, &s.streams[side], message{bytes: bytes, then: then})
 }
 
 func (s *socket) ask(i int) {
-	s.uses[scheduler.Client]++
-	if s.asked = append(s.asked, i); s.open {
-		s.send(i)
+	bytes := s.tab.page.Requests[i].Up
+	if s.uses[browserSide]++; s.uses[browserSide] == 1 {
+		bytes += s.pool.preface
 	}
-}
-
-func (s *socket) send(i int) {
-	s.tab.write(scheduler.Client, &s.up, message{bytes: s.tab.page.Requests[i].Up, then: func() { s.serve(i) }})
+	s.asked = append(s.asked, i)
+	s.write(browserSide, bytes, func() { s.serve(i) })
 }
 
 // serve ignores a request that crossed the server's close. The browser repeats it.
@@ -65,51 +61,62 @@ func (s *socket) serve(i int) {
 	}
 	r := s.tab.page.Requests[i]
 	s.owed++
-	s.uses[scheduler.Bridge]++
+	if s.uses[serverSide]++; s.uses[serverSide] == 1 && s.pool.settings > 0 {
+		s.write(serverSide, s.pool.settings, func() { s.write(browserSide, smallFrame, nil) })
+	}
 	s.tab.tor.after(r.Wait, func() {
-		s.tab.write(scheduler.Bridge, &s.down, message{bytes: r.Down, answer: true, then: func() { s.receive(i) }})
-		if s.owed--; s.owed == 0 && s.tab.page.Hosts[s.host].ServerCloses() {
-			s.closeIfIdle(scheduler.Bridge, &s.down)
+		s.tab.write(serverSide, &s.streams[serverSide], message{bytes: r.Down, answer: true, then: func() { s.receive(i) }})
+		if s.owed--; s.owed == 0 && s.pool.ServerCloses() {
+			s.tab.tor.after(s.pool.Idle, s.ifUnused(serverSide, func() { s.close(serverSide) }))
 		}
 	})
 }
 
 func (s *socket) receive(i int) {
 	s.asked = slices.DeleteFunc(s.asked, func(asked int) bool { return asked == i })
-	if len(s.asked) == 0 && s.tab.page.Hosts[s.host].BrowserCloses() {
-		s.closeIfIdle(scheduler.Client, &s.up)
-	}
+	s.pool.dispatch()
+	s.rest()
 	s.tab.answered(i)
 }
 
-// closeIfIdle has a side close at the host's timeout, unless a request comes
-// first. TLS's notice and tor's END take a cell each, behind all other data.
-func (s *socket) closeIfIdle(side scheduler.Role, on *stream) {
-	b, host, uses := s.tab, s.tab.page.Hosts[s.host], s.uses[side]
-	b.tor.after(host.Idle, func() {
-		if s.uses[side] != uses {
-			return
-		}
-		if s.closed = true; side == scheduler.Client {
-			s.giveUp()
-		}
-		if host.TLS {
-			b.write(side, on, message{bytes: page.CloseNotice})
-		}
-		b.write(side, on, message{bytes: 1, then: func() {
-			if side == scheduler.Bridge {
-				s.giveUp()
-			}
-			b.closing--
-			b.dropIfDone()
-		}})
-	})
+// rest sets the timers of a socket that has nothing to do.
+func (s *socket) rest() {
+	p, t := s.pool, s.tab.tor
+	if len(s.asked) > 0 || p.Idle == 0 {
+		return
+	}
+	// A server that got no request has no timeout here.
+	if p.BrowserCloses() || s.uses[browserSide] == 0 {
+		t.after(p.idle, s.ifUnused(browserSide, func() { s.close(browserSide) }))
+	}
+	for at := p.pingAfter; at > 0 && at < p.idle && (p.BrowserCloses() || at < p.Idle); at += p.pingAfter {
+		t.after(at, s.ifUnused(browserSide, func() { s.write(browserSide, smallFrame, func() { s.write(serverSide, smallFrame, nil) }) }))
+	}
 }
 
-// giveUp has the browser use another socket, for the unanswered requests too.
-func (s *socket) giveUp() {
-	s.tab.sockets[s.host] = nil
-	for _, i := range s.asked {
-		s.tab.request(i)
+// ifUnused returns a function that calls do, unless the side has seen another request since.
+func (s *socket) ifUnused(side scheduler.Role, do func()) func() {
+	uses := s.uses[side]
+	return func() {
+		if s.uses[side] == uses && !s.closed {
+			do()
+		}
 	}
+}
+
+// close takes a cell each for TLS's notice and tor's END, behind all other data.
+func (s *socket) close(side scheduler.Role) {
+	if s.closed = true; side == browserSide {
+		s.pool.giveUp(s)
+	}
+	if s.pool.TLS {
+		s.write(side, page.CloseNotice, nil)
+	}
+	s.write(side, 1, func() {
+		if side == serverSide {
+			s.pool.giveUp(s)
+		}
+		s.tab.closing--
+		s.tab.dropIfDone()
+	})
 }

@@ -36,10 +36,10 @@ func (s *Simulator) Play(name, site string, p page.Page, path page.Circuit) (tra
 type tab struct {
 	*circuit
 	page       page.Page
-	sockets    []*socket // by host, while the browser holds one
-	dependents [][]int   // of the start, then of each request
-	left       int       // requests
-	closing    int       // sockets that have yet to close
+	pools      []pool  // by host
+	dependents [][]int // of the start, then of each request
+	left       int     // requests
+	closing    int     // sockets that have yet to close
 	loaded     func()
 	onAnswer   func(request int) // or nil
 }
@@ -48,7 +48,10 @@ type tab struct {
 func (t *tor) open(p page.Page, path page.Circuit, loaded func()) *tab {
 	b := &tab{
 		circuit: newCircuit(t, path), page: p, left: len(p.Requests), loaded: loaded,
-		sockets: make([]*socket, len(p.Hosts)), dependents: make([][]int, 1+len(p.Requests)),
+		pools: make([]pool, len(p.Hosts)), dependents: make([][]int, 1+len(p.Requests)),
+	}
+	for i, host := range p.Hosts {
+		b.pools[i] = pool{Host: host, manners: mannersOf(p.Browser, host), tab: b}
 	}
 	for i, r := range p.Requests {
 		b.dependents[1+r.After] = append(b.dependents[1+r.After], i)
@@ -64,16 +67,9 @@ func (t *tor) open(p page.Page, path page.Circuit, loaded func()) *tab {
 
 func (b *tab) release(done int) {
 	for _, i := range b.dependents[1+done] {
-		b.tor.after(b.page.Requests[i].Gap, func() { b.request(i) })
+		r := &b.page.Requests[i]
+		b.tor.after(r.Gap, func() { b.pools[r.Host].request(i) })
 	}
-}
-
-func (b *tab) request(i int) {
-	host := b.page.Requests[i].Host
-	if b.sockets[host] == nil {
-		b.sockets[host] = b.connect(host)
-	}
-	b.sockets[host].ask(i)
 }
 
 func (b *tab) answered(i int) {

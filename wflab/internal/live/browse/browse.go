@@ -7,13 +7,16 @@ import (
 	"fmt"
 	"iter"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/netns"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/observer"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
 )
 
 const (
@@ -25,17 +28,18 @@ const (
 	idleLimit = 5 * time.Minute
 )
 
-// Loader loads a page through a SOCKS proxy. It calls ready just before its
+// Loader loads a page through a gateway. It calls ready just before its
 // first request.
 type Loader interface {
-	Load(ctx context.Context, proxyURL, page string, ready func() error) (Loaded, error)
+	Load(ctx context.Context, way *Gateway, page string, ready func() error) (Loaded, error)
 }
 
 // Loaded is what a Loader measured.
 type Loaded struct {
 	Time, Most time.Duration // see recording.Visit
-	// Stay, if set, waits for the rest of the visit, under the context of the load.
-	Stay func() error
+	// Stay, if set, waits for the rest of the visit, under the context of the load,
+	// and adds what it learns to the record.
+	Stay func(*recording.Visit) error
 }
 
 type fatalError struct{ error }
@@ -70,7 +74,8 @@ func Rounds(loader Loader, origin string, pages []string, visits int) iter.Seq[V
 
 // Collector makes the visits of one client, one after another.
 type Collector struct {
-	Socks    netip.AddrPort // tor's
+	Socks    netip.AddrPort   // tor's
+	Inside   *netns.Namespace // where that port lies
 	Observer *observer.Observer
 	Part     *recording.Part
 	// Origin, if set, is the only host:port that may be reached.
@@ -148,9 +153,9 @@ func (c *Collector) visit(ctx context.Context, v Visit) (time.Duration, error) {
 		endTurn = sync.OnceFunc(func() { <-c.Turns })
 		defer endTurn()
 	}
-	ctx, cancel := context.WithTimeout(ctx, c.Timeout+2*c.idleLimit())
+	ctx, cancel := context.WithTimeout(ctx, c.Timeout+c.Part.Stay+2*c.idleLimit())
 	defer cancel()
-	way, err := openGateway(ctx, c.Socks, c.Origin, c.HoldStreams)
+	way, err := openGateway(ctx, c.Inside, c.Socks, c.Origin, c.HoldStreams)
 	if err != nil {
 		return 0, Fatal(err)
 	}
@@ -161,7 +166,7 @@ func (c *Collector) visit(ctx context.Context, v Visit) (time.Duration, error) {
 	limit := time.AfterFunc(c.Timeout+time.Minute, abandon)
 	defer limit.Stop()
 	var start time.Time
-	loaded, err := v.Loader.Load(loading, way.url(), v.Page, func() error {
+	loaded, err := v.Loader.Load(loading, way, v.Page, func() error {
 		limit.Stop()
 		err := c.Observer.Begin(ctx)
 		limit.Reset(c.Timeout)
@@ -171,10 +176,12 @@ func (c *Collector) visit(ctx context.Context, v Visit) (time.Duration, error) {
 	if err != nil && loading.Err() != nil {
 		err = fmt.Errorf("not loaded within %v", c.Timeout)
 	}
+	visit := recording.Visit{LoadTime: loaded.Time, Most: loaded.Most}
 	if limit.Stop(); err == nil && loaded.Stay != nil {
 		endTurn()
-		err = loaded.Stay()
-	} else if !c.HoldStreams {
+		err = loaded.Stay(&visit)
+	}
+	if !c.HoldStreams {
 		way.close()
 	}
 	endTurn()
@@ -192,7 +199,16 @@ func (c *Collector) visit(ctx context.Context, v Visit) (time.Duration, error) {
 		return 0, Fatal(fmt.Errorf("%d bytes were loaded, but this transport carried only %d: tor is using another way; check its Bridge lines",
 			received, seen.Down))
 	}
-	if err := c.Part.Add(v.Name, trimKeepAlives(seen.Cells, closed), recording.Visit{LoadTime: loaded.Time, Most: loaded.Most, TapLate: seen.TapLate}); err != nil {
+	cells := trimKeepAlives(seen.Cells, closed)
+	if visit.TapLate = seen.TapLate; c.Part.Captured && len(cells) > 0 {
+		const lastAcknowledgement = scheduler.RunGap / 2
+		end := start.Add(cells[len(cells)-1].Time + lastAcknowledgement)
+		err = c.Part.AddCapture(v.Name, slices.DeleteFunc(seen.Passages, func(p tap.Passage) bool { return p.Time.After(end) }))
+	}
+	if err == nil {
+		err = c.Part.Add(v.Name, cells, visit)
+	}
+	if err != nil {
 		return 0, Fatal(err)
 	}
 	return loaded.Time, nil

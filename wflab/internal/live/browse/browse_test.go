@@ -23,7 +23,7 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
 )
 
-// fakeTor joins every SOCKS stream to one server, and notes what was asked.
+// fakeTor joins the SOCKS streams for any name to one server, and notes what was asked.
 type fakeTor struct {
 	address netip.AddrPort
 	mu      sync.Mutex
@@ -64,6 +64,9 @@ func (tor *fakeTor) serve(conn net.Conn, server string) {
 	tor.asked[destination]++
 	tor.secrets[string(secret)]++
 	tor.mu.Unlock()
+	if strings.HasPrefix(destination, "127.0.0.1:") {
+		server = destination
+	}
 	stream, err := net.Dial("tcp", server)
 	if err != nil {
 		return
@@ -75,18 +78,21 @@ func (tor *fakeTor) serve(conn net.Conn, server string) {
 func (tor *fakeTor) load(t *testing.T, loader Loader, page string) error {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
-	way, err := openGateway(ctx, tor.address, "origin.test:80", false)
+	way, err := openGateway(ctx, nil, tor.address, "origin.test:80", false)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer way.close()
-	_, err = loader.Load(ctx, way.url(), page, func() error { return nil })
+	loaded, err := loader.Load(ctx, way, page, func() error { return nil })
+	if err == nil && loaded.Stay != nil {
+		err = loaded.Stay(new(recording.Visit))
+	}
 	return err
 }
 
 func TestChromiumStartsAfreshAndReachesOnlyTheOrigin(t *testing.T) {
 	t.Parallel()
-	path, err := FindChromium("")
+	found, err := Find(Chromium)
 	if err != nil && os.Getenv("CI") == "" {
 		t.Skipf("SKIPPED, so no browser was tried: %v", err)
 	} else if err != nil {
@@ -105,7 +111,9 @@ func TestChromiumStartsAfreshAndReachesOnlyTheOrigin(t *testing.T) {
 			http.NotFound(w, r)
 		}
 	})
-	browser := Chromium{Path: path, NoSandbox: true}
+	found.NoSandbox = true
+	browser := &Session{Browser: found}
+	defer browser.Close()
 	if err := errors.Join(tor.load(t, browser, "http://origin.test/"), tor.load(t, browser, "http://origin.test/")); err != nil {
 		t.Fatal(err)
 	}

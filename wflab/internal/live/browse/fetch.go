@@ -13,8 +13,8 @@ import (
 type Fetcher struct{}
 
 // Load implements Loader.
-func (Fetcher) Load(ctx context.Context, proxyURL, page string, ready func() error) (Loaded, error) {
-	gateway, err := url.Parse(proxyURL)
+func (Fetcher) Load(ctx context.Context, way *Gateway, page string, ready func() error) (Loaded, error) {
+	socks, err := way.Listen()
 	if err != nil {
 		return Loaded{}, err
 	}
@@ -26,7 +26,7 @@ func (Fetcher) Load(ctx context.Context, proxyURL, page string, ready func() err
 		return Loaded{}, err
 	}
 	start := time.Now()
-	response, err := (&http.Transport{Proxy: http.ProxyURL(gateway), DisableKeepAlives: true}).RoundTrip(request)
+	response, err := (&http.Transport{Proxy: http.ProxyURL(&url.URL{Scheme: "socks5", Host: socks.String()}), DisableKeepAlives: true}).RoundTrip(request)
 	if err != nil {
 		return Loaded{}, err
 	}

@@ -13,3 +13,6 @@ func Isolate(cmd *exec.Cmd) {
 
 // Kill ends the group of an isolated cmd.
 func Kill(cmd *exec.Cmd) { _ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+
+// Yield lowers the priority of an isolated cmd that has just started.
+func Yield(cmd *exec.Cmd) { _ = syscall.Setpriority(syscall.PRIO_PGRP, cmd.Process.Pid, 10) }

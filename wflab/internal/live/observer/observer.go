@@ -28,10 +28,16 @@ const (
 	loneBytes = 600
 )
 
+// Tap is a link that notes what passes the client's side.
+type Tap interface {
+	Take() []tap.Passage
+	BusyUntil() time.Time
+}
+
 // Observer watches one transport of one client. It is not safe for concurrent use.
 type Observer struct {
 	log   *follower
-	tap   *tap.Tap
+	tap   Tap
 	quiet time.Duration
 
 	since  time.Time
@@ -48,11 +54,13 @@ type Visit struct {
 	Up, Down int
 	// TapLate is how late the tap delivered bytes to the client, on average.
 	TapLate time.Duration
+	// Passages are what the tap saw from the visit's start on.
+	Passages []tap.Passage
 }
 
 // New follows the trace log at path. quiet is the defense's quiet window.
 // Without a tap, times are the trace log's.
-func New(path string, t *tap.Tap, quiet time.Duration) (*Observer, error) {
+func New(path string, t Tap, quiet time.Duration) (*Observer, error) {
 	log, err := follow(path)
 	if err != nil {
 		return nil, err
@@ -96,6 +104,7 @@ func (o *Observer) End(ctx context.Context, start time.Time) (Visit, error) {
 		if visit.TapLate, err = retime(frames, passages); err != nil {
 			return Visit{}, err
 		}
+		visit.Passages = slices.DeleteFunc(passages, func(p tap.Passage) bool { return p.Time.Before(start) })
 	}
 	for _, f := range frames {
 		if f.Time.Before(start) {

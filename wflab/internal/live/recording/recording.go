@@ -5,6 +5,7 @@
 //	settings.json    how it was made
 //	traces/S-V       a dataset, with dummies marked
 //	visits/S-V.json  what else was measured
+//	pcap/S-V.pcap    the packets' headers, if they were captured
 //
 // Pages that were played lie beside those folders, in pages.json.
 package recording
@@ -43,6 +44,7 @@ const (
 	Browser = "browser"
 	Fetch   = "fetch" // each page's own file, by a plain HTTP client
 	Play    = "play"  // each page's graph of requests
+	Site    = "site"  // recorded pages, which an origin serves to a browser
 )
 
 // Setup is what all the defenses of a recording share.
@@ -58,6 +60,11 @@ type Setup struct {
 	// sites of the others.
 	Source string   `json:"source_sha256,omitempty"`
 	Pages  []string `json:"pages,omitempty"`
+	// Program is the kind of browser, where "" is Chromium, and Stay how long a
+	// page was left open, where 0 is half a second.
+	Program  string        `json:"browser,omitempty"`
+	Stay     time.Duration `json:"stay_ns,omitempty"`
+	Captured bool          `json:"captured,omitempty"`
 }
 
 type settings struct {
@@ -92,6 +99,9 @@ type Visit struct {
 	Late        time.Duration `json:"replayer_late_ns,omitempty"`
 	TapLate     time.Duration `json:"tap_late_ns,omitempty"`
 	LoadAverage float64       `json:"load_average,omitempty"`
+	// Requests are those to a page with recorded bodies. Unmatched ones had no answer there.
+	Requests  int `json:"requests,omitempty"`
+	Unmatched int `json:"unmatched_requests,omitempty"`
 }
 
 // Part is the folder of one setting of a defense.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/netns"
 )
 
 const (
@@ -33,6 +34,10 @@ type Passage struct {
 	Bytes int
 	// Late is how far behind the link's settings the tap delivered them.
 	Late time.Duration
+	// A packet has its IP and TCP headers, and its whole length. Its Bytes are
+	// those that it adds to the stream.
+	Headers []byte
+	Length  int
 }
 
 // Tap forwards every connection to one bridge. Each has a link of its own.
@@ -40,6 +45,7 @@ type Tap struct {
 	path     Path
 	bridge   netip.AddrPort
 	relay    bool
+	inside   *netns.Namespace
 	listener *net.TCPListener
 	cancel   context.CancelFunc
 	running  sync.WaitGroup
@@ -52,21 +58,21 @@ type Tap struct {
 
 // Listen starts a tap on loopback.
 func Listen(bridge netip.AddrPort, path Path) (*Tap, error) {
-	return listen(&net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}, bridge, path, false)
+	return listen(nil, netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), 0), bridge, path, false)
 }
 
 // Relay starts a tap that is only a link: it notes no passages.
-func Relay(from, to netip.AddrPort, path Path) (*Tap, error) {
-	return listen(net.TCPAddrFromAddrPort(from), to, path, true)
+func Relay(inside *netns.Namespace, from, to netip.AddrPort, path Path) (*Tap, error) {
+	return listen(inside, from, to, path, true)
 }
 
-func listen(address *net.TCPAddr, bridge netip.AddrPort, path Path, relay bool) (*Tap, error) {
-	listener, err := net.ListenTCP("tcp4", address)
+func listen(inside *netns.Namespace, address, bridge netip.AddrPort, path Path, relay bool) (*Tap, error) {
+	listener, err := inside.Listen(address)
 	if err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	t := &Tap{path: path, bridge: bridge, relay: relay, listener: listener, cancel: cancel}
+	t := &Tap{path: path, bridge: bridge, relay: relay, inside: inside, listener: listener, cancel: cancel}
 	t.running.Go(func() {
 		for {
 			client, err := listener.AcceptTCP()
@@ -123,10 +129,11 @@ func (t *Tap) serve(ctx context.Context, client *net.TCPConn) {
 	defer client.Close()
 	ctx, cut := context.WithCancel(ctx)
 	defer cut()
-	bridge, err := new(net.Dialer).DialTCP(ctx, "tcp", netip.AddrPort{}, t.bridge)
+	conn, err := t.inside.DialContext(ctx, "tcp", t.bridge.String())
 	if err != nil {
 		return
 	}
+	bridge := conn.(*net.TCPConn)
 	context.AfterFunc(ctx, func() { client.Close(); bridge.Close() })
 	var pumps sync.WaitGroup
 	pump := func(dir trace.Direction, from, to *net.TCPConn) {
@@ -180,15 +187,15 @@ func (t *Tap) admit(ctx context.Context, dir trace.Direction, from io.Reader, wi
 		if conn, isTCP := from.(*net.TCPConn); isTCP && t.relay {
 			acknowledge(conn)
 		}
-		left = later(left, time.Now()).Add(t.path.transmission(n))
-		arrives = later(arrives, left.Add(t.path.flight()))
+		left = later(left, time.Now()).Add(t.path.Transmission(n))
+		arrives = later(arrives, left.Add(t.path.Flight()))
 		t.note(arrives, dir == trace.Up, Passage{Time: left, Dir: dir, Bytes: n})
 		select {
 		case wire <- chunk{bytes.Clone(buffer[:n]), arrives}:
 		case <-ctx.Done():
 			return
 		}
-		if sleepUntil(ctx, left.Add(-t.path.transmission(bufferSize))) != nil {
+		if sleepUntil(ctx, left.Add(-t.path.Transmission(bufferSize))) != nil {
 			return
 		}
 	}

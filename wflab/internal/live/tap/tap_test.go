@@ -144,7 +144,7 @@ func TestARelayThrottlesAndNotesNothing(t *testing.T) {
 			conn.Close()
 		}
 	}()
-	relay, err := Relay(netip.MustParseAddrPort("127.0.0.1:0"), server.Addr().(*net.TCPAddr).AddrPort(), Path{Rate: 8e6})
+	relay, err := Relay(nil, netip.MustParseAddrPort("127.0.0.1:0"), server.Addr().(*net.TCPAddr).AddrPort(), Path{Rate: 8e6})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/net/proxy"
+
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/pageplay"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
@@ -65,7 +67,7 @@ func (c *benchClient) measure(ctx context.Context, use benchUse) (figures string
 
 // isolated returns a dialer with a circuit of its own.
 func (c *benchClient) isolated(address string) (pageplay.Dial, error) {
-	return dialThrough("socks5://bench:"+rand.Text()+"@"+c.Socks.String(), address)
+	return dialThrough(c.inside, c.Socks, &proxy.Auth{User: "bench", Password: rand.Text()}, address)
 }
 
 func (c *benchClient) echo(size int) (time.Duration, error) {

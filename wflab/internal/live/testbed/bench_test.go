@@ -43,7 +43,7 @@ func BenchmarkUnderTor(b *testing.B) {
 	if len(uses) == 0 {
 		return
 	}
-	site, err := startOrigin(loopback(), Site{})
+	site, err := startOrigin(nil, loopback(), Site{})
 	if err != nil {
 		b.Fatal(err)
 	}
@@ -105,7 +105,7 @@ func startBenchClients(ctx context.Context, n *Network, specs []Spec, copies int
 			return nil, err
 		}
 	}
-	ports, err := freePorts(copies * len(specs))
+	ports, err := freePorts(nil, copies*len(specs))
 	if err != nil {
 		return nil, err
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
@@ -158,7 +159,7 @@ func measureOutage(ctx context.Context, c *benchClient) (string, error) {
 			return "", err
 		}
 		if outage {
-			time.AfterFunc(2*time.Second, func() { c.tap.Pause(5 * time.Second) })
+			time.AfterFunc(2*time.Second, func() { c.tap.(*tap.Tap).Pause(5 * time.Second) })
 		}
 		took, err := timeLoad(ctx, dial, chain)
 		if err != nil {

@@ -20,6 +20,8 @@ import (
 //	origin, bridge    where they are, and what they offer
 //	lines/NAME        a bridge line, for people
 //	network.torrc     defaults that pin another tor to this network
+//	links             the bridge's socket, which hands out ends of packet links
+//	origin-ID         the lab's socket, which hands out visits to recorded pages
 //	clients/HOST      rewritten while that client lives
 //	job               the lab's latest request
 //	jobs/ID/...       the visits that are claimed, and how each client's work ended

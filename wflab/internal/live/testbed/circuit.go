@@ -58,7 +58,7 @@ func (n *Network) throttle(b *torrc.Bridge, port, torPort uint16) error {
 }
 
 func (n *Network) relayAt(from, to netip.AddrPort, link tap.Path) error {
-	t, err := tap.Relay(from, to, link)
+	t, err := tap.Relay(n.core, from, to, link)
 	if err == nil {
 		n.own(t)
 	}

@@ -12,7 +12,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/netns"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/observer"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed/torrc"
 )
 
@@ -22,14 +23,15 @@ type Client struct {
 	Socks netip.AddrPort
 
 	network *Network
+	inside  *netns.Namespace // where Socks lies
 	config  torrc.Client
 	tor     *process
-	tap     *tap.Tap // if the network has a link
+	tap     observer.Tap // if the network has a link
 }
 
 // startClient gives a client the bridge line, and nothing else of the bridge.
 func (n *Network) startClient(ctx context.Context, o offer, folder string, socksPort uint16) (*Client, error) {
-	c := &Client{network: n, Socks: netip.AddrPortFrom(loopback(), socksPort), config: torrc.Client{
+	c := &Client{network: n, inside: n.access, Socks: netip.AddrPortFrom(loopback(), socksPort), config: torrc.Client{
 		Node:      torrc.Node{Nickname: "client", Address: n.address, DataDir: filepath.Join(n.dir, folder)},
 		SocksPort: socksPort,
 		Proxy:     []string{n.proxy, "-enableLogging", "-logLevel=INFO", "-traceLog"},
@@ -41,7 +43,7 @@ func (n *Network) startClient(ctx context.Context, o offer, folder string, socks
 	if err != nil {
 		return nil, err
 	}
-	if c.tor, err = n.launch(c.config.DataDir, text); err != nil {
+	if c.tor, err = n.launch(n.access, c.config.DataDir, text); err != nil {
 		return nil, err
 	}
 	if err := c.tor.awaitBootstrap(ctx); err != nil {
@@ -63,11 +65,10 @@ func (c *Client) use(o offer) error {
 	if err != nil {
 		return fmt.Errorf("the bridge line's address: %w", err)
 	}
-	if c.tap, err = tap.Listen(bridge, *n.cfg.Link); err != nil {
+	if c.tap, bridge, err = n.link(bridge); err != nil {
 		return err
 	}
-	c.config.BridgeLine = strings.Replace(o.Line, words[1], c.tap.Addr().String(), 1)
-	n.own(c.tap)
+	c.config.BridgeLine, c.config.OnLink = strings.Replace(o.Line, words[1], bridge.String(), 1), n.cfg.hasPackets()
 	return nil
 }
 
@@ -99,6 +100,7 @@ func (c *Client) Fetch(ctx context.Context, address string) ([]byte, error) {
 	transport := &http.Transport{
 		Proxy:             http.ProxyURL(&url.URL{Scheme: "socks5", Host: c.Socks.String()}),
 		DisableKeepAlives: true,
+		DialContext:       c.inside.DialContext,
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {

@@ -22,8 +22,7 @@ func Collect(ctx context.Context, spec Spec, socks netip.AddrPort, stateDir stri
 		return nil, err
 	}
 	defer watch.Close()
-	loader, workload := job.Loader()
-	part, err := recording.Open(job.Dir, spec.String(), recording.Setup{Workload: workload, Pages: job.Pages})
+	part, err := recording.Open(job.Dir, spec.String(), job.setup())
 	if err != nil {
 		return nil, err
 	}
@@ -31,5 +30,10 @@ func Collect(ctx context.Context, spec Spec, socks netip.AddrPort, stateDir stri
 	collector := browse.Collector{
 		Socks: socks, Observer: watch, Part: part, Timeout: job.Timeout, Trickle: spec.Trickle(), Report: Reporter(spec.Transport, log),
 	}
+	loader, done, err := job.loader(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer done()
 	return part, collector.Collect(ctx, browse.Rounds(loader, "", job.Pages, job.Visits))
 }

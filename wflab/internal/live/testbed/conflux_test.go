@@ -7,12 +7,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
 	"time"
+
+	"golang.org/x/net/proxy"
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/pageplay"
@@ -29,7 +32,7 @@ import (
 // lack Chameleon's trickle.
 func BenchmarkTwoBridges(b *testing.B) {
 	needTor(b)
-	site, err := startOrigin(loopback(), Site{})
+	site, err := startOrigin(nil, loopback(), Site{})
 	if err != nil {
 		b.Fatal(err)
 	}
@@ -75,7 +78,7 @@ type linkedClient struct {
 
 func (c *linkedClient) start(ctx context.Context, transports []string, conflux string) error {
 	n := c.network
-	ports, err := freePorts(1)
+	ports, err := freePorts(nil, 1)
 	if err = errors.Join(err, n.prepare()); err != nil {
 		return err
 	}
@@ -104,7 +107,7 @@ func (c *linkedClient) start(ctx context.Context, transports []string, conflux s
 		return err
 	}
 	text = earlier + strings.Replace(text, "ConfluxEnabled 0", "ConfluxEnabled "+conflux, 1)
-	if c.tor, err = n.launch(c.config.DataDir, text); err != nil {
+	if c.tor, err = n.launch(nil, c.config.DataDir, text); err != nil {
 		return err
 	}
 	err = c.tor.await(ctx, "every bridge's descriptor", func() (bool, error) {
@@ -143,7 +146,7 @@ func (c *linkedClient) settle(ctx context.Context) (all int, realDown []int, err
 func (c *linkedClient) measure(ctx context.Context, origin string, loads []page.Load) error {
 	var seconds, megabytes float64
 	for _, load := range loads {
-		dial, err := dialThrough(fmt.Sprintf("socks5://bench:%s@127.0.0.1:%d", rand.Text(), c.config.SocksPort), origin)
+		dial, err := dialThrough(nil, netip.AddrPortFrom(loopback(), c.config.SocksPort), &proxy.Auth{User: "bench", Password: rand.Text()}, origin)
 		if err == nil {
 			err = claimCircuit(ctx, dial)
 		}

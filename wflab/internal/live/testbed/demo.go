@@ -47,16 +47,16 @@ type Load struct {
 // Demo starts a network, plays a page through every transport at once, for at
 // most limit, checks that it arrives unchanged, and stops the network.
 func Demo(ctx context.Context, cfg Config, p page.Page, limit time.Duration) (loads []Load, err error) {
-	site, err := startOrigin(loopback(), Site{})
-	if err != nil {
-		return nil, err
-	}
-	defer site.close()
 	network, err := Start(ctx, cfg)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, network.Close()) }()
+	site, err := startOrigin(network.core, loopback(), Site{})
+	if err != nil {
+		return nil, err
+	}
+	defer site.close()
 	network.cfg.Progress(fmt.Sprintf("Loading a page of %.1f MB and %d requests through each, for at most %v", float64(p.Bytes())/1e6, len(p.Requests), limit))
 	loads = make([]Load, len(network.Clients))
 	group, ctx := errgroup.WithContext(ctx)
@@ -71,7 +71,7 @@ func Demo(ctx context.Context, cfg Config, p page.Page, limit time.Duration) (lo
 
 func (c *Client) demo(ctx context.Context, site originNotice, p page.Page, limit time.Duration) (Load, error) {
 	result := Load{Spec: c.Spec}
-	dial, err := dialThrough("socks5://"+c.Socks.String(), site.PlayAddress)
+	dial, err := dialThrough(c.inside, c.Socks, nil, site.PlayAddress)
 	if err != nil {
 		return result, err
 	}

@@ -156,7 +156,7 @@ func must(t *testing.T, err error) {
 // address returns a port of loopback that no other mutant has.
 func (lab *mutantLab) address() string {
 	for {
-		if ports, err := freePorts(1); err == nil {
+		if ports, err := freePorts(nil, 1); err == nil {
 			if _, used := lab.usedPort.LoadOrStore(ports[0], true); !used {
 				return fmt.Sprint(loopback(), ":", ports[0])
 			}

@@ -18,6 +18,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/chameleon-pt/chameleon/internal/offers"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/netns"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/packetlink"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed/torrc"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
@@ -56,10 +58,16 @@ type Network struct {
 	address netip.Addr // of the nodes that this process runs
 	layout  torrc.Network
 	offers  []offer
+	// A link of packets on one machine has the relays, the bridge and the origin in
+	// one namespace, and the clients in another. Otherwise both are nil.
+	core, access *netns.Namespace
+	// bridgeEnd makes a device for a client beside the bridge.
+	bridgeEnd func() (packetlink.End, error)
 
 	mu        sync.Mutex
 	processes []*process
-	taps      []*tap.Tap
+	taps      []interface{ Close() }
+	links     uint16 // that have been numbered
 }
 
 // offer is a setting of the bridge, with the bridge line that picks it.
@@ -72,7 +80,9 @@ func newNetwork(cfg Config, address netip.Addr) *Network {
 	if cfg.Progress == nil {
 		cfg.Progress = func(string) {}
 	}
-	return &Network{cfg: cfg, address: address, layout: torrc.Network{Modelled: cfg.hasCircuit()}}
+	n := &Network{cfg: cfg, address: address, layout: torrc.Network{Modelled: cfg.hasCircuit()}}
+	n.bridgeEnd = n.newBridgeEnd
+	return n
 }
 
 // Start returns once every client has bootstrapped. ctx bounds only that.
@@ -94,12 +104,17 @@ func (n *Network) Close() error {
 	for _, t := range n.taps {
 		t.Close()
 	}
-	n.processes, n.taps = nil, nil
+	n.core.Close()
+	n.access.Close()
+	n.processes, n.taps, n.core, n.access = nil, nil, nil, nil
 	return os.RemoveAll(n.scratch)
 }
 
 func (n *Network) start(ctx context.Context) error {
 	if err := n.prepare(); err != nil {
+		return err
+	}
+	if err := n.isolate(); err != nil {
 		return err
 	}
 	n.cfg.Progress("Starting three directory authorities")
@@ -166,8 +181,8 @@ func (n *Network) relay(name string, orPort uint16) torrc.Relay {
 	return torrc.Relay{Node: n.node(name, name), ORPort: orPort, ResolvConf: n.resolvConf()}
 }
 
-func (n *Network) launch(dir, text string) (*process, error) {
-	p, err := startTor(dir, text)
+func (n *Network) launch(inside *netns.Namespace, dir, text string) (*process, error) {
+	p, err := startTor(inside, dir, text)
 	if err == nil {
 		n.mu.Lock()
 		defer n.mu.Unlock()
@@ -177,7 +192,7 @@ func (n *Network) launch(dir, text string) (*process, error) {
 }
 
 // own leaves a tap for Close.
-func (n *Network) own(t *tap.Tap) {
+func (n *Network) own(t interface{ Close() }) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.taps = append(n.taps, t)
@@ -194,7 +209,7 @@ func (n *Network) authority(i int, ports [3]uint16) torrc.Authority {
 
 // startAuthorities returns once each holds a consensus that lists them all.
 func (n *Network) startAuthorities(ctx context.Context) error {
-	ports, err := freePorts(3 * authorityCount)
+	ports, err := freePorts(n.core, 3*authorityCount)
 	if err != nil {
 		return err
 	}
@@ -228,7 +243,7 @@ func (n *Network) startAuthority(ctx context.Context, a torrc.Authority) (*proce
 	if err != nil {
 		return nil, err
 	}
-	p, err := n.launch(a.DataDir, text)
+	p, err := n.launch(n.core, a.DataDir, text)
 	if err != nil {
 		return nil, err
 	}
@@ -245,12 +260,15 @@ func (n *Network) startBridge(ctx context.Context, name string, entrance netip.A
 		wanted = append(wanted, offers.Wanted{Transport: spec.Transport, Args: spec.Args})
 	}
 	served, picks := offers.Serve(wanted)
-	ports, err := freePorts(3 + len(served))
+	ports, err := freePorts(n.core, 3+len(served))
 	if err != nil {
 		return nil, err
 	}
 	proxy := append([]string{n.proxy, "-enableLogging", "-logLevel=INFO"}, flags...)
 	bridge := torrc.Bridge{Relay: n.relay(name, ports[0]), Entrance: entrance, Proxy: proxy}
+	if n.cfg.hasPackets() { // each link has an address of its own for the bridge
+		bridge.Entrance = netip.IPv4Unspecified()
+	}
 	for i, spec := range served {
 		bridge.Offers = append(bridge.Offers, torrc.Offer{Transport: spec.Transport, Args: spec.Args, Port: ports[3+i]})
 	}
@@ -263,7 +281,7 @@ func (n *Network) startBridge(ctx context.Context, name string, entrance netip.A
 	if err != nil {
 		return nil, err
 	}
-	p, err := n.launch(bridge.DataDir, text)
+	p, err := n.launch(n.core, bridge.DataDir, text)
 	if err == nil {
 		err = p.awaitBootstrap(ctx)
 	}
@@ -271,7 +289,7 @@ func (n *Network) startBridge(ctx context.Context, name string, entrance netip.A
 		o := offer{Spec: n.cfg.Specs[i]}
 		err = p.await(ctx, "the bridge line of "+o.Transport, func() (bool, error) {
 			_, line, _ := strings.Cut(p.read("pt_state", o.Transport+"_bridgeline.txt"), "\nBridge ")
-			o.Line = strings.TrimSpace(line)
+			o.Line = strings.Replace(strings.TrimSpace(line), "<IP ADDRESS>", entrance.String(), 1)
 			return line != "" && !strings.Contains(line, "<FINGERPRINT>"), nil
 		})
 		if picks[i] != "" {
@@ -284,7 +302,7 @@ func (n *Network) startBridge(ctx context.Context, name string, entrance netip.A
 
 func (n *Network) startClients(ctx context.Context) error {
 	copies := max(1, n.cfg.Copies)
-	ports, err := freePorts(copies * len(n.offers))
+	ports, err := freePorts(n.access, copies*len(n.offers))
 	if err != nil {
 		return err
 	}

@@ -146,6 +146,11 @@ func (node Node) Bridge(ctx context.Context) error {
 				return nil, err
 			}
 		}
+		if n.cfg.hasPackets() {
+			if err := n.lendEnds(node.board().path(linksSocket)); err != nil {
+				return nil, err
+			}
+		}
 		tor, err := n.startBridge(ctx, "bridge", entrance)
 		if err != nil {
 			return nil, err
@@ -179,7 +184,7 @@ func (node Node) Origin(ctx context.Context, site Site) error {
 	if err != nil {
 		return err
 	}
-	o, err := startOrigin(own[0].Addr(), site)
+	o, err := startOrigin(nil, own[0].Addr(), site)
 	if err != nil {
 		return err
 	}

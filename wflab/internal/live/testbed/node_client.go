@@ -12,6 +12,9 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/packetlink"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed/torrc"
 )
 
 const (
@@ -79,7 +82,12 @@ func (node Node) Client(ctx context.Context, transport string) error {
 						if err != nil {
 							return err
 						}
-						return client.browse(ctx, r.Job, part, settings[i].Quiet, origin, func(name string) bool {
+						loader, done, err := r.loader(ctx)
+						if err != nil {
+							return err
+						}
+						defer done()
+						return client.browse(ctx, r.Job, loader, part, settings[i].Quiet, origin, func(name string) bool {
 							return node.board().claim("jobs/" + r.ID + "/" + client.Spec.Name() + "/" + name)
 						})
 					})
@@ -97,6 +105,7 @@ func (node Node) connect(ctx context.Context, n *Network, wanted ...offer) (clie
 	if err := errors.Join(node.join(ctx, n), node.board().await(ctx, "origin", &origin)); err != nil {
 		return nil, origin, err
 	}
+	n.bridgeEnd = func() (packetlink.End, error) { return borrowEnd(node.board().path(linksSocket)) }
 	clients = make([]*Client, len(wanted))
 	group, ctx := errgroup.WithContext(ctx)
 	for i, o := range wanted {
@@ -168,6 +177,16 @@ func Dispatch(ctx context.Context, shared string, job Job, progress func(string)
 	if len(waiting) == 0 {
 		return fmt.Errorf("no client is up: %s lists none", b.path("clients"))
 	}
+	address, err := b.coreAddress(ctx)
+	if err != nil {
+		return err
+	}
+	stopSites, err := job.serveSites(b.path("origin-"+id), nil, address)
+	if err != nil {
+		return err
+	}
+	defer stopSites()
+	defer job.showProgress(ctx, progress)()
 	if err := b.post("job", request{id, job}); err != nil {
 		return err
 	}
@@ -194,6 +213,16 @@ func Dispatch(ctx context.Context, shared string, job Job, progress func(string)
 		}
 	}
 	return ctx.Err()
+}
+
+// coreAddress is the one of this container's that the exits can reach.
+func (b board) coreAddress(ctx context.Context) (netip.Addr, error) {
+	var exit torrc.Authority
+	own, err := subnets()
+	if err := errors.Join(err, b.await(ctx, authorityName(0), &exit)); err != nil {
+		return netip.Addr{}, err
+	}
+	return own[max(0, slices.IndexFunc(own, func(p netip.Prefix) bool { return p.Contains(exit.Address) }))].Addr(), nil
 }
 
 // warnOfTrickles only advises, so it passes over what it cannot read.

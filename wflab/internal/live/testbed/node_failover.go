@@ -33,7 +33,7 @@ func (node Node) Outlast(ctx context.Context, line string, limit time.Duration) 
 			return nil, err
 		}
 		client = clients[0]
-		dial, err = dialThrough("socks5://"+client.Socks.String(), origin.PlayAddress)
+		dial, err = dialThrough(nil, client.Socks, nil, origin.PlayAddress)
 		return client.tor, err
 	}, func(ctx context.Context) error {
 		stream := &watchedStream{limit: limit, underWay: underWay}

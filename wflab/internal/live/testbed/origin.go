@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	_ "embed" // for the list of pages
 	"fmt"
-	"net"
 	"net/http"
 	"net/netip"
 	"os"
@@ -15,6 +14,7 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/browse"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/netns"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/pageplay"
 )
 
@@ -93,13 +93,17 @@ func (o *origin) close() {
 	o.played.Close()
 }
 
-func startOrigin(address netip.Addr, site Site) (*origin, error) {
-	listener, err := net.Listen("tcp", netip.AddrPortFrom(address, 0).String())
+func startOrigin(inside *netns.Namespace, address netip.Addr, site Site) (*origin, error) {
+	listener, err := inside.Listen(netip.AddrPortFrom(address, 0))
 	if err != nil {
 		return nil, err
 	}
 	o := &origin{page: make([]byte, PageSize)}
-	if o.played, err = pageplay.Listen(address); err != nil {
+	err = inside.Do(func() (err error) {
+		o.played, err = pageplay.Listen(address)
+		return err
+	})
+	if err != nil {
 		listener.Close()
 		return nil, err
 	}

@@ -3,8 +3,9 @@ package testbed
 import (
 	"errors"
 	"math/rand/v2"
-	"net"
 	"net/netip"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/netns"
 )
 
 // Ports come from below the range that the kernel gives to outgoing
@@ -17,11 +18,11 @@ const (
 func loopback() netip.Addr { return netip.AddrFrom4([4]byte{127, 0, 0, 1}) }
 
 // freePorts returns n ports on which nothing listens now.
-func freePorts(n int) ([]uint16, error) {
+func freePorts(inside *netns.Namespace, n int) ([]uint16, error) {
 	var ports []uint16
 	for _, offset := range rand.Perm(portCount) {
 		port := uint16(firstPort + offset)
-		listener, err := net.Listen("tcp", netip.AddrPortFrom(loopback(), port).String())
+		listener, err := inside.Listen(netip.AddrPortFrom(loopback(), port))
 		if err != nil {
 			continue
 		}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/child"
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/netns"
 )
 
 const pollInterval = 100 * time.Millisecond
@@ -38,7 +39,7 @@ func torArguments(dir, torrc string) ([]string, error) {
 
 // startTor leaves the working directory alone, so that a relative path among a
 // transport's options means what the user meant.
-func startTor(dir, torrc string) (*process, error) {
+func startTor(inside *netns.Namespace, dir, torrc string) (*process, error) {
 	arguments, err := torArguments(dir, torrc)
 	if err != nil {
 		return nil, err
@@ -53,7 +54,7 @@ func startTor(dir, torrc string) (*process, error) {
 	p := &process{dir: dir, cmd: exec.Command("tor", arguments...), exited: make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr = log, log
 	child.Isolate(p.cmd)
-	if err := p.cmd.Start(); err != nil {
+	if err := inside.Do(p.cmd.Start); err != nil {
 		return nil, err
 	}
 	go func() {

@@ -56,7 +56,7 @@ func (l *loneTor) configure(text string, err error) {
 	l.must(err)
 	text = strings.Replace(text, "Log notice stdout", "Log [general,config,pt]info notice stdout", 1)
 	if l.tor == nil {
-		l.tor, err = l.launch(l.node("", "tor").DataDir, text)
+		l.tor, err = l.launch(nil, l.node("", "tor").DataDir, text)
 	} else {
 		err = l.tor.reload(l.ctx, text)
 	}
@@ -81,7 +81,7 @@ func (l *loneTor) wantProxyKept() {
 }
 
 func (l *loneTor) bridge(frontArgs options.Args) torrc.Bridge {
-	ports, err := freePorts(3)
+	ports, err := freePorts(nil, 3)
 	l.must(err)
 	return torrc.Bridge{Relay: l.relay("tor", ports[0]), Proxy: []string{l.proxy}, Offers: []torrc.Offer{
 		{Transport: "front", Port: ports[1], Args: frontArgs}, {Transport: "obfs4", Port: ports[2]},
@@ -114,7 +114,7 @@ func TestReloadsUnderTor(t *testing.T) {
 	t.Run("a bad name costs a client one transport", func(t *testing.T) {
 		t.Parallel()
 		l := newLoneTor(t, proxy)
-		ports, err := freePorts(1)
+		ports, err := freePorts(nil, 1)
 		l.must(err)
 		text, err := l.layout.Client(torrc.Client{
 			Node: l.node("client", "tor"), SocksPort: ports[0], Proxy: []string{l.proxy},

@@ -49,7 +49,7 @@ func newSwitchLab(t testing.TB, limit time.Duration, texts ...string) *switchLab
 	l.must(err)
 	l.Network = newNetwork(Config{Proxy: buildProxy(t), Specs: specs}, loopback())
 	t.Cleanup(func() { l.Close() })
-	site, err := startOrigin(loopback(), Site{})
+	site, err := startOrigin(nil, loopback(), Site{})
 	l.must(err)
 	t.Cleanup(site.close)
 	l.origin = site.Address
@@ -60,7 +60,7 @@ func newSwitchLab(t testing.TB, limit time.Duration, texts ...string) *switchLab
 	}
 	bridge, err := l.startBridge(ctx, "bridge", loopback())
 	l.must(err)
-	ports, err := freePorts(2)
+	ports, err := freePorts(nil, 2)
 	l.must(err)
 	l.watchPorts(bridge, ports[0])
 
@@ -73,7 +73,7 @@ func newSwitchLab(t testing.TB, limit time.Duration, texts ...string) *switchLab
 	l.example = strings.NewReplacer("SocksPort 9050", "SocksPort "+l.client.Socks.String(), "/usr/local/lib/chameleon/chameleon-proxy", l.proxy, "\nBridge ", "\n#Bridge ").Replace(string(example)) +
 		// A testing client would fetch the bridge's descriptor far more often than a real one.
 		pinned + "TestingBridgeDownloadInitialDelay 10800\nGeoIPFile /dev/null\nGeoIPv6File /dev/null\nDataDirectory " + dir + "\n"
-	l.client.tor, err = l.launch(dir, l.example+l.lines[texts[0]])
+	l.client.tor, err = l.launch(nil, dir, l.example+l.lines[texts[0]])
 	l.must(err)
 	l.must(l.client.awaitOrigin(ctx, l.origin))
 	return l

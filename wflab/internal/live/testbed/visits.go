@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"runtime"
+	"slices"
 	"sync"
 	"time"
 
@@ -14,6 +16,7 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/browse"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/observer"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
+	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 )
 
 // startLimit bounds the start of a network, or of one node.
@@ -27,21 +30,44 @@ type Job struct {
 	Dir     string // the recording
 	Pages   []string
 	Visits  int
-	Browser *browse.Chromium // nil for a plain HTTP client
-	Play    *Play            // if set, in place of Pages and Browser
-	Timeout time.Duration    // for one load
+	Browser *browse.Browser // nil for a plain HTTP client, or a player of pages
+	Play    *Play           // if set, in place of Pages
+	Capture bool            // keep each visit's packets
+	Timeout time.Duration   // for one load
 
 	// turns, if set, bounds the loads that run at once. More than the cores
 	// can carry would measure the machine.
 	turns chan struct{}
 }
 
-// Loader returns what loads the job's pages, and its name as a workload.
-func (j Job) Loader() (browse.Loader, string) {
+// loader returns what loads pages for one client, unless they are played.
+func (j Job) loader(ctx context.Context) (_ browse.Loader, done func(), err error) {
 	if j.Browser == nil {
-		return browse.Fetcher{}, recording.Fetch
+		return browse.Fetcher{}, func() {}, nil
 	}
-	return *j.Browser, recording.Browser
+	s := &browse.Session{Browser: *j.Browser}
+	if j.Play != nil {
+		s.Origin = &j.Play.Origin
+	}
+	return s, s.Close, s.Start(ctx)
+}
+
+// setup is the part of a recording's that does not depend on the network.
+func (j Job) setup() recording.Setup {
+	s := recording.Setup{Workload: recording.Fetch, Pages: j.Pages, Captured: j.Capture}
+	if j.Play != nil {
+		s.Workload, s.Source, s.Seed = recording.Play, j.Play.Hash, j.Play.Seed
+	}
+	if j.Browser == nil {
+		return s
+	}
+	if s.Workload, s.Stay = recording.Browser, j.Browser.Stay; j.Play != nil {
+		s.Workload = recording.Site
+	}
+	if j.Browser.Kind != browse.Chromium {
+		s.Program = j.Browser.Kind
+	}
+	return s
 }
 
 // Reporter returns a browse.Collector's Report, which writes to log.
@@ -56,15 +82,16 @@ func Reporter(transport string, log func(string)) func(string, time.Duration, er
 }
 
 func (j Job) open(cfg Config, spec Spec, originDelay time.Duration) (*recording.Part, error) {
-	_, workload := j.Loader()
-	setup := recording.Setup{Workload: workload, Link: cfg.Link, Circuit: cfg.Circuit, Pages: j.Pages}
-	setup.RoundTrip = cmp.Or(cfg.Circuit.RoundTrip, 2*cfg.Link.Delay) + originDelay
-	if j.Play != nil {
-		if !cfg.hasCircuit() {
-			return nil, errors.New("pages are played over a circuit, and this network has none: start it with --circuit, or CIRCUIT")
-		}
-		setup.Workload, setup.RoundTrip, setup.Source, setup.Seed = recording.Play, cfg.Circuit.RoundTrip, j.Play.Hash, j.Play.Seed
+	switch {
+	case j.Play != nil && !cfg.hasCircuit():
+		return nil, errors.New("recorded pages are loaded over a circuit, and this network has none: start it with --circuit, or CIRCUIT")
+	case j.Capture && !cfg.hasPackets():
+		return nil, errors.New("--pcap needs a link of packets, and this network relays streams")
+	case j.Play != nil:
+		originDelay = 0
 	}
+	setup := j.setup()
+	setup.Link, setup.Circuit, setup.RoundTrip = cfg.Link, cfg.Circuit, cmp.Or(cfg.Circuit.RoundTrip, 2*cfg.Link.Delay)+originDelay
 	return recording.OpenAs(j.Dir, spec.Name(), spec.String(), setup)
 }
 
@@ -127,11 +154,6 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 		return nil
 	}
 
-	server, err := startOrigin(loopback(), site)
-	if err != nil {
-		return err
-	}
-	defer server.close()
 	starting, cancel := context.WithTimeout(ctx, startLimit)
 	defer cancel()
 	network, err := Start(starting, cfg)
@@ -139,17 +161,51 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, network.Close()) }()
-
-	if job.Browser != nil {
-		job.turns = make(chan struct{}, runtime.NumCPU())
-	} else if job.Play != nil && job.Play.Whole {
-		job.turns = make(chan struct{}, playedACore*runtime.NumCPU())
+	server, err := startOrigin(network.core, loopback(), site)
+	if err != nil {
+		return err
 	}
+	defer server.close()
+	stopSites, err := job.serveSites(filepath.Join(network.scratch, "origin"), network.core, loopback())
+	if err != nil {
+		return err
+	}
+	defer stopSites()
+	defer job.showProgress(ctx, network.cfg.Progress)()
+
+	if job.Play != nil && job.Play.Whole {
+		job.turns = make(chan struct{}, playedACore*runtime.NumCPU())
+	} else if job.Browser != nil {
+		job.turns = make(chan struct{}, runtime.NumCPU())
+	}
+	// A browser's start is much work, and would slow the loads beside it.
+	loaders := make([]browse.Loader, len(network.Clients))
+	stops := slices.Repeat([]func(){func() {}}, len(loaders))
+	defer func() {
+		for _, stop := range stops {
+			stop()
+		}
+	}()
+	err = parallel.For(ctx, len(loaders), func(i int) (err error) {
+		loaders[i], stops[i], err = job.loader(ctx)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	network.cfg.Progress(fmt.Sprintf("%d clients are at work. A visit is reported once it has ended.", len(loaders)))
 	group, ctx := errgroup.WithContext(ctx)
-	for _, c := range network.Clients {
+	for i, c := range network.Clients {
 		w := works[c.Spec.Name()]
 		group.Go(func() error {
-			return c.browse(ctx, job, w.part, w.quiet, server.originNotice, func(name string) bool {
+			// Clients that began together would go on loading together, and all fall behind.
+			copies := len(loaders) / len(cfg.Specs)
+			place := i%copies*len(cfg.Specs) + i/copies
+			select {
+			case <-time.After(w.part.Stay * time.Duration(place) / time.Duration(len(loaders))):
+			case <-ctx.Done():
+			}
+			return c.browse(ctx, job, loaders[i], w.part, w.quiet, server.originNotice, func(name string) bool {
 				_, taken := w.claimed.LoadOrStore(name, true)
 				return !taken
 			})
@@ -159,21 +215,20 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 }
 
 // browse makes those of a job's visits that the client can claim.
-func (c *Client) browse(ctx context.Context, job Job, part *recording.Part, quiet time.Duration, origin originNotice, claim func(string) bool) error {
+func (c *Client) browse(ctx context.Context, job Job, loader browse.Loader, part *recording.Part, quiet time.Duration, origin originNotice, claim func(string) bool) error {
 	watch, err := observer.New(c.TraceLog(), c.tap, quiet)
 	if err != nil {
 		return err
 	}
 	defer watch.Close()
-	loader, _ := job.Loader()
 	visits := browse.Rounds(loader, origin.Address, job.Pages, job.Visits)
 	collector := browse.Collector{
-		Socks: c.Socks, Observer: watch, Part: part, Origin: origin.Address, Timeout: job.Timeout, Trickle: c.Spec.Trickle(),
+		Socks: c.Socks, Inside: c.inside, Observer: watch, Part: part, Origin: origin.Address, Timeout: job.Timeout, Trickle: c.Spec.Trickle(),
 		Turns: job.turns, Claim: claim, Report: Reporter(c.Spec.label(), c.network.cfg.Progress),
 	}
 	if job.Play != nil {
 		collector.Origin, collector.HoldStreams = origin.PlayAddress, !job.Play.Whole
-		if visits, err = job.played(part.Circuit, origin.PlayAddress); err != nil {
+		if visits, err = job.played(part.Circuit, origin.PlayAddress, loader); err != nil {
 			return err
 		}
 	}

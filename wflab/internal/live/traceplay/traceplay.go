@@ -60,7 +60,9 @@ type Config struct {
 
 // Network is the simulator's model of the same link.
 func Network(link tap.Path, roundTrip time.Duration) simulator.Network {
-	return simulator.Network{Delay: link.Delay + link.Jitter/2, Rate: link.Rate, ClosedLoop: true, RoundTrip: roundTrip}
+	return simulator.Network{
+		Delay: link.MeanDelay(), Rate: link.Rate, Loss: link.Loss, BBR: link.Congestion == "bbr", ClosedLoop: true, RoundTrip: roundTrip,
+	}
 }
 
 type job struct {

@@ -1,6 +1,7 @@
 package har
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"math"
@@ -33,6 +34,7 @@ type entry struct {
 type message struct {
 	Headers               []struct{ Name, Value word }
 	HeadersSize, BodySize number
+	HTTPVersion           word
 }
 
 type request struct {
@@ -45,8 +47,9 @@ type response struct {
 	Status      number
 	RedirectURL word
 	Content     struct {
-		Size, Compression number
-		MimeType          word
+		Size, Compression  number
+		MimeType, Encoding word
+		Text               word
 	}
 	TransferSize number `json:"_transferSize"` // Chrome, Safari
 	Error        flag   `json:"_error"`
@@ -62,7 +65,7 @@ func wanted(key string) bool {
 		"timings", "blocked", "dns", "connect", "send", "wait", "receive",
 		"_initiator", "stack", "callFrames", "parent",
 		"_resourceType", "_wasFulfilled", "_fromCache", "_fetchType", "_securityState", "_bytesIn", "_bytesOut",
-		"headers", "name", "value", "headersSize", "bodySize", "method", "url",
+		"headers", "name", "value", "headersSize", "bodySize", "method", "url", "httpVersion",
 		"status", "redirectURL", "content", "size", "compression", "mimeType",
 		"_transferSize", "_error", "_failureText", "_fetchedViaServiceWorker":
 		return true
@@ -171,4 +174,9 @@ func (in *initiator) UnmarshalJSON(b []byte) error {
 		}
 	}
 	return err
+}
+
+// http1 takes a version that is not stated, and HTTP/3, for HTTP/2.
+func (e *entry) http1() bool {
+	return strings.HasPrefix(strings.ToLower(string(cmp.Or(e.Response.HTTPVersion, e.Request.HTTPVersion))), "http/1")
 }

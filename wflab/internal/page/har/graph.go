@@ -51,10 +51,10 @@ func link(fetches []*fetch, notes map[string]int) (r Recording) {
 		}
 		if _, ok := hosts[f.origin]; !ok {
 			hosts[f.origin] = len(p.Hosts)
-			p.Hosts, r.origins = append(p.Hosts, page.Host{TLS: f.tls}), append(r.origins, f.origin)
+			p.Hosts, r.origins = append(p.Hosts, page.Host{TLS: f.tls, HTTP1: true}), append(r.origins, f.origin)
 		}
 		host := &p.Hosts[hosts[f.origin]]
-		host.Idle = shorter(host.Idle, f.idle)
+		host.Idle, host.HTTP1 = shorter(host.Idle, f.idle), host.HTTP1 && f.http1
 		if bytes += size; late {
 			p.Late++
 		}

@@ -1,7 +1,8 @@
 // Package har reads pages from HTTP Archives, and generates archives.
 //
 // An archive holds cookies and private URLs. Only sizes, times and the host of
-// each page leave this package: its errors give places, and never quote.
+// each page leave this package, unless a caller asks for the Content that a
+// browser needs. Its errors give places, and never quote.
 // docs/datasets.md states the rules.
 package har
 
@@ -45,6 +46,9 @@ type File struct {
 type Recording struct {
 	Site string // the document's host, safe as part of a file's name
 
+	// Content is set by ReadContent.
+	Content *Content
+
 	page    page.Page // a host's Idle is the one that it stated, or 0
 	origins []key     // of its hosts
 }
@@ -72,9 +76,16 @@ const (
 )
 
 // Read reads one archive, in memory that does not grow with its bodies.
-func Read(ctx context.Context, r io.Reader) (File, error) {
+func Read(ctx context.Context, r io.Reader) (File, error) { return read(ctx, r, nil) }
+
+// ReadContent is Read, and keeps each recording's Content too.
+func ReadContent(ctx context.Context, r io.Reader, room *Room) (File, error) {
+	return read(ctx, r, room)
+}
+
+func read(ctx context.Context, r io.Reader, room *Room) (File, error) {
 	text := decodeText(&boundedReader{ctx, r, MaxFileBytes})
-	a := archive{sieve: sieve{in: bufio.NewReaderSize(text, 64<<10), line: 1}, log: newLog()}
+	a := archive{sieve: sieve{in: bufio.NewReaderSize(text, 64<<10), line: 1, content: room != nil}, log: newLog(), room: room}
 	if err := a.read(); err != nil {
 		return File{}, err
 	}
@@ -85,6 +96,7 @@ func Read(ctx context.Context, r io.Reader) (File, error) {
 type archive struct {
 	sieve
 	log            *log
+	room           *Room // nil unless content is kept
 	entries, pages int
 	firefox        bool
 	opened, listed bool // "log" and its "entries" have been met
@@ -151,8 +163,12 @@ func (a *archive) entry() error {
 		return err
 	}
 	e.Firefox = e.Firefox || flag(a.firefox)
-	a.log.add(&e)
-	return nil
+	f := a.log.add(&e)
+	if f == nil || a.room == nil {
+		return nil
+	}
+	f.answer = e.answer(f)
+	return a.room.take(f.answer)
 }
 
 // decode reads the next value into v. The decoder's own error may quote the

@@ -23,9 +23,11 @@ type fetch struct {
 	start, end        time.Time
 	wait, idle        time.Duration
 	up, down          int
-	note              string // to count if the fetch is used
+	answer            *Answer // if content is kept
+	note              string  // to count if the fetch is used
 
 	tls, redirects bool
+	http1          bool // with TLS
 	document       bool // it may be a tab's own
 	front          bool // its path is "/"
 	leads          bool // it is of a kind that leads to other requests
@@ -57,7 +59,8 @@ func (l *log) count(note string, n int) {
 	}
 }
 
-func (l *log) add(e *entry) {
+// add returns what remains of e until the next call, or nil.
+func (l *log) add(e *entry) *fetch {
 	a, web := parseAddress(e.Request.URL)
 	if web {
 		l.sites[a.site()] = true
@@ -66,14 +69,14 @@ func (l *log) add(e *entry) {
 	switch {
 	case status < 100 || status > 999: // WebPageTest puts its own error codes here
 		l.notes[noteFailed]++
-		return
+		return nil
 	case !web || e.Request.Method == http.MethodConnect:
 		l.notes[noteLocal]++
-		return
+		return nil
 	}
 	f := fetch{
 		role: e.role(), page: keyOf(string(e.Page)), origin: keyOf(a.origin.String()), url: a.key(), site: a.site(),
-		tls: a.tls(), front: a.rest == "/", redirects: e.Response.redirects(), cached: e.cached(),
+		tls: a.tls(), http1: a.tls() && e.http1(), front: a.rest == "/", redirects: e.Response.redirects(), cached: e.cached(),
 		start: start, end: start.Add(e.duration()), wait: e.Timings.Wait.duration(), idle: e.Response.idle(), up: e.up(),
 	}
 	f.down, f.note = e.down()
@@ -92,6 +95,7 @@ func (l *log) add(e *entry) {
 		}
 	}
 	l.fetches = append(l.fetches, f)
+	return &l.fetches[len(l.fetches)-1]
 }
 
 // divide returns each page's fetches, in the order they began. One that names
@@ -152,7 +156,9 @@ func (l *log) file() (File, error) {
 		if err := r.page.Check(); err != nil {
 			return File{}, fmt.Errorf("page %d: %w", n+1, err)
 		}
-		r.Site = l.siteOf(d)
+		if r.Site = l.siteOf(d); fetches[0].answer != nil {
+			r.Content = contentOf(d, fetches, r.origins)
+		}
 		file.Recordings = append(file.Recordings, r)
 	}
 	return file, nil

@@ -33,6 +33,9 @@ type sieve struct {
 	depth int
 	out   []byte
 	key   []byte
+	// content lets bodies through too. They do not count against maxSifted.
+	content   bool
+	bodyBytes int
 }
 
 func (s *sieve) damaged() error { return &flaw{s.line, "the JSON is damaged"} }
@@ -220,7 +223,7 @@ func (s *sieve) skip() error {
 
 // sift returns the wanted part of the next value, valid until the next call.
 func (s *sieve) sift() ([]byte, error) {
-	s.out = s.out[:0]
+	s.out, s.bodyBytes = s.out[:0], 0
 	err := s.keep()
 	return s.out, err
 }
@@ -230,7 +233,7 @@ func (s *sieve) keep() error {
 	if err != nil {
 		return s.failed(err)
 	}
-	if len(s.out) > maxSifted {
+	if len(s.out)-s.bodyBytes > maxSifted {
 		return &flaw{s.line, fmt.Sprintf("an entry's headers and initiators pass the limit of %d MiB", maxSifted>>20)}
 	}
 	n := 0
@@ -243,11 +246,16 @@ func (s *sieve) keep() error {
 	case '{':
 		s.out = append(s.out, '{')
 		err = s.object(func(key string) error {
-			if !wanted(key) {
+			next, _ := s.peek()
+			body := s.content && key == "text" && next == '"'
+			if !wanted(key) && !body && !(s.content && key == "encoding") {
 				return s.skip()
 			}
 			separate()
 			s.out = append(append(append(s.out, '"'), key...), '"', ':')
+			if body {
+				return s.keepBody()
+			}
 			return s.keep()
 		})
 		s.out = append(s.out, '}')
@@ -262,10 +270,30 @@ func (s *sieve) keep() error {
 		})
 		s.out = append(s.out, ']')
 	case '"':
-		s.out, err = s.text(append(s.out, '"'), maxString)
+		s.out, err = s.text(append(s.out, '"'), s.longestString())
 		s.out = append(s.out, '"')
 	default:
 		err = s.literal(true)
 	}
+	return err
+}
+
+// longestString lets a browser's URLs through whole.
+func (s *sieve) longestString() int {
+	if s.content {
+		return 8 * maxString
+	}
+	return maxString
+}
+
+// keepBody leaves a body past maxBody empty, so that filler takes its place.
+func (s *sieve) keepBody() (err error) {
+	s.out = append(s.out, '"')
+	start := len(s.out)
+	if s.out, err = s.text(s.out, maxBody); len(s.out)-start+s.bodyBytes >= maxBody {
+		s.out = s.out[:start]
+	}
+	s.bodyBytes += len(s.out) - start
+	s.out = append(s.out, '"')
 	return err
 }

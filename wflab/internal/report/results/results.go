@@ -69,6 +69,7 @@ type Protocol struct {
 	Loads   int          `json:"loads,omitempty"`
 	Circuit page.Circuit `json:"circuit,omitzero"`
 	Pauses  page.Pauses  `json:"pauses,omitempty"`
+	Browser page.Browser `json:"browser,omitempty"`
 	// TestRecording is the one of each site that only the test loads take.
 	TestRecording *int `json:"test_recording,omitempty"`
 	// TestCircuit, unless it is zero, is that of every test load.
@@ -83,7 +84,7 @@ type Protocol struct {
 
 // Draws says how the run's pages become loads.
 func (p Protocol) Draws() page.Draws {
-	return page.Draws{Loads: p.Loads, Seed: p.Seed, Circuit: p.Circuit, Pauses: p.Pauses}
+	return page.Draws{Loads: p.Loads, Seed: p.Seed, Circuit: p.Circuit, Pauses: p.Pauses, Browser: p.Browser}
 }
 
 // Run is one protocol applied to several defenses.

@@ -72,6 +72,9 @@ type Client struct {
 	// Settled is for a client that has bootstrapped. It fetches no more
 	// consensuses, which come every 20 s here and would land in every visit.
 	Settled bool
+	// OnLink is for a client whose bridge lies behind a device of its own. The
+	// route then chooses the address from which it connects.
+	OnLink bool
 }
 
 // Network is a Tor network, which its authorities define.
@@ -147,6 +150,9 @@ func (n Network) Bridge(b Bridge) (string, error) {
 // Client returns a client's torrc.
 func (n Network) Client(c Client) (string, error) {
 	f := n.node(c.Node)
+	if !c.OnLink {
+		f.set("OutboundBindAddress", c.Address)
+	}
 	f.set("SocksPort", netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), c.SocksPort))
 	f.set("PidFile", path.Join(c.DataDir, "tor.pid"))
 	f.fixed("UseBridges 1", "ReconfigDropsBridgeDescs 1")
@@ -167,6 +173,7 @@ func (n Network) Client(c Client) (string, error) {
 
 func (n Network) relay(r Relay) *file {
 	f := n.node(r.Node)
+	f.set("OutboundBindAddress", r.Address)
 	f.fixed("SocksPort 0", "AssumeReachable 1", "ServerDNSDetectHijacking 0", "ContactInfo testbed", "ShutdownWaitLength 0")
 	f.set("Address", r.Address)
 	if advertised := netip.AddrPortFrom(r.Address, r.ORPort); r.ListenPort == 0 {
@@ -189,7 +196,6 @@ func (n Network) node(node Node) *file {
 	f.fixed("GeoIPFile /dev/null", "GeoIPv6File /dev/null")
 	f.setWords("Nickname", node.Nickname)
 	f.set("DataDirectory", node.DataDir)
-	f.set("OutboundBindAddress", node.Address)
 	return f
 }
 

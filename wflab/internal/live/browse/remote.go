@@ -1,62 +1,61 @@
 package browse
 
 import (
-	"bufio"
 	"encoding/json"
 	"fmt"
-	"io"
 )
 
-// devtools speaks Chromium's DevTools protocol over a pair of pipes, on which
-// each JSON message ends with a zero byte. After an error it does nothing.
-type devtools struct {
-	commands io.Writer
-	replies  *bufio.Reader
-	session  string // the tab, once there is one
-	lastID   int
-	err      error
+// remote calls a browser's commands. Chromium's DevTools protocol and WebDriver
+// BiDi wrap them alike. After an error it does nothing.
+type remote struct {
+	send    func([]byte) error
+	receive func() ([]byte, error)
+	session string // Chromium's tab, once there is one
+	lastID  int
+	err     error
 }
 
 type message struct {
 	ID      int             `json:"id,omitempty"`
 	Session string          `json:"sessionId,omitempty"`
 	Method  string          `json:"method,omitempty"`
-	Params  params          `json:"params,omitempty"`
+	Params  params          `json:"params"`
 	Result  json.RawMessage `json:"result,omitempty"`
-	Error   *struct {
-		Message string `json:"message"`
-	} `json:"error,omitempty"`
+	Error   json.RawMessage `json:"error,omitempty"`
+	Why     string          `json:"message,omitempty"`
 }
 
 type params map[string]any
 
 // call runs a command, and passes over the events that come before its result.
-func (d *devtools) call(method string, arguments params, result any) {
+func (d *remote) call(method string, arguments params, result any) {
 	if d.err != nil {
 		return
 	}
-	d.lastID++
+	if d.lastID++; arguments == nil {
+		arguments = params{}
+	}
 	data, err := json.Marshal(message{ID: d.lastID, Session: d.session, Method: method, Params: arguments})
 	if d.err = err; err == nil {
-		_, d.err = d.commands.Write(append(data, 0))
+		d.err = d.send(data)
 	}
 	switch reply := d.await(func(m message) bool { return m.ID == d.lastID }); {
 	case d.err != nil:
 	case reply.Error != nil:
-		d.err = fmt.Errorf("%s: %s", method, reply.Error.Message)
+		d.err = fmt.Errorf("%s: %s %s", method, reply.Error, reply.Why)
 	case result != nil:
 		d.err = json.Unmarshal(reply.Result, result)
 	}
 }
 
-func (d *devtools) await(wanted func(message) bool) message {
+func (d *remote) await(wanted func(message) bool) message {
 	for d.err == nil {
 		var (
 			data []byte
 			m    message
 		)
-		if data, d.err = d.replies.ReadBytes(0); d.err == nil {
-			d.err = json.Unmarshal(data[:len(data)-1], &m)
+		if data, d.err = d.receive(); d.err == nil {
+			d.err = json.Unmarshal(data, &m)
 		}
 		if wanted(m) {
 			return m
