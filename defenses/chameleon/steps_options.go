@@ -20,7 +20,7 @@ func stepOptions() options.Schema {
 		options.Float("lean", 0.55, 0, 4, "How far demand bends the pool's chances at the low and high levels; with 0 they ignore it until the slots stay full."),
 		options.Float("haste", 1.6, 0.01, 100, "Factor on the odds of a step up to the high level."),
 		options.Float("patience", 0.84, 0.01, 100, "Divisor of the odds of a step down from the low or high level."),
-		options.Float("linger", 150, 1, 600, "Least seconds of trickle after a visit. It must outlast the 115 s after which a browser closes its connections."),
+		options.Float("linger", 210, 1, 600, "Least seconds of trickle after a visit. It must outlast the 170 s after which Firefox closes an idle HTTP/2 connection."),
 	}
 }
 

@@ -30,8 +30,8 @@ func TestEveryCommandWorksFromPages(t *testing.T) {
 	runLab(t, 0, "Fitting on 15 visits to 3 sites", "fit", "palette", pages, "--loads=5", "--epochs=1", "--min-cells=10", "-o", filepath.Join(out, "model"))
 	runLab(t, 0, "trained on 24 traces", "attack", pages, "--loads=10", "--trees=5", "--min-cells=10", "--no-cache")
 
-	runLab(t, 1, "--loads, --circuit and --pauses are for pages", "simulate", traces, "-d=null", "--loads=3")
-	runLab(t, 1, "--loads, --circuit and --pauses are for pages", "compare", traces, "-d=null", "--circuit=290ms,8")
+	runLab(t, 1, "--loads, --circuit, --pauses and --browser are for pages", "simulate", traces, "-d=null", "--loads=3")
+	runLab(t, 1, "--loads, --circuit, --pauses and --browser are for pages", "compare", traces, "-d=null", "--circuit=290ms,8")
 	for flag, want := range map[string]string{
 		"--loads=-1": "--loads must", "--loads=9999999": "--loads must", "--circuit=290": "such as 290ms,8",
 		"--circuit=20ms,8": "twice --delay", "--round-trip=1s": "is for traces",

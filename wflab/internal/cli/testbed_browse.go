@@ -103,6 +103,9 @@ Run it once for each setting and for null, with one DIR; then wflab testbed repo
 		if job.Browser != nil && job.Browser.Kind == browse.Chromium && !*noSandbox && os.Geteuid() == 0 {
 			return errors.New("as root, Chromium has no sandbox: run this as another user, or give --no-sandbox")
 		}
+		if job.Browser != nil {
+			job.Browser.Public = true
+		}
 		part, err := testbed.Collect(cmd.Context(), specs[0], socks, *state, job, stageLog(cmd))
 		if err != nil {
 			return err

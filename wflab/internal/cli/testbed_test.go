@@ -11,14 +11,19 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
-func TestReplayThroughTheRealProxy(t *testing.T) {
-	dir := t.TempDir()
-	proxy, data, out := filepath.Join(dir, "obfs4proxy"), filepath.Join(dir, "data"), filepath.Join(dir, "out")
+func buildProxy(t *testing.T) string {
+	proxy := filepath.Join(t.TempDir(), "obfs4proxy")
 	build := exec.Command("go", "build", "-buildvcs=false", "-o", proxy, "../../../obfs4proxy")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
+	return proxy
+}
+
+func TestReplayThroughTheRealProxy(t *testing.T) {
+	dir := t.TempDir()
+	proxy, data, out := buildProxy(t), filepath.Join(dir, "data"), filepath.Join(dir, "out")
 	if err := os.Mkdir(data, 0o700); err != nil {
 		t.Fatal(err)
 	}
@@ -36,8 +41,8 @@ func TestReplayThroughTheRealProxy(t *testing.T) {
 
 	runLab(t, 0, "replayer late by", "testbed", "report", out, "--trees=5")
 	rows := readResults(t, out).Runs[0].Rows
-	if len(rows) != 4 {
-		t.Fatalf("want the control, front live and simulated, and null: %+v", rows)
+	if len(rows) != 5 {
+		t.Fatalf("want the control, and front and null both live and simulated: %+v", rows)
 	}
 	padded := func(r results.Row) bool { return r.Cost.Bandwidth.Value > 0.3 }
 	if front, null := rows[1], rows[3]; !padded(front) || !padded(rows[2]) || padded(null) || null.Cost.PageLoad.Value < 0.5 {
@@ -47,7 +52,7 @@ func TestReplayThroughTheRealProxy(t *testing.T) {
 	// Further settings of front join the recording, and each runs as itself.
 	runLab(t, 0, "Playing 8 visits", append(replay, "-d", "front w-min=0.1 w-max=0.2 quiet=2 n-client=1 n-server={1,2}")...)
 	rows = readResults(t, out).Runs[0].Rows
-	if len(rows) != 8 {
+	if len(rows) != 9 {
 		t.Fatalf("want two more settings, live and simulated: %+v", rows)
 	}
 	for _, r := range rows[1:7] {
@@ -69,6 +74,10 @@ func TestTestbedRefusesBeforeItStarts(t *testing.T) {
 		"no such file":  "--pages=missing",
 		"option w-min":  "-d=front w-min=20",
 		"--origin-dela": "--origin-delay=1h",
+		"--loss":        "--loss=21",
+		"--queue":       "--queue=0",
+		"--congestion":  "--congestion=reno",
+		"--stay":        "--stay=0s",
 	} {
 		runLab(t, 1, want, "testbed", "browse", "--proxy=unused", "--browser=none", "-o", out, flag)
 	}

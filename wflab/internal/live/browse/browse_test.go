@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"net"
@@ -22,6 +23,8 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/observer"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
 )
+
+var blankStay = flag.Duration("blank", 10*time.Second, "how long Firefox stays on the blank page")
 
 // fakeTor joins the SOCKS streams for any name to one server, and notes what was asked.
 type fakeTor struct {
@@ -90,14 +93,52 @@ func (tor *fakeTor) load(t *testing.T, loader Loader, page string) error {
 	return err
 }
 
-func TestChromiumStartsAfreshAndReachesOnlyTheOrigin(t *testing.T) {
+func sessionOf(t *testing.T, kind string) *Session {
 	t.Parallel()
-	found, err := Find(Chromium)
+	found, err := Find(kind)
 	if err != nil && os.Getenv("CI") == "" {
-		t.Skipf("SKIPPED, so no browser was tried: %v", err)
+		t.Skipf("SKIPPED, so this browser was not tried: %v", err)
 	} else if err != nil {
 		t.Fatal(err)
 	}
+	found.NoSandbox = true
+	session := &Session{Browser: found}
+	t.Cleanup(session.Close)
+	return session
+}
+
+func TestFirefoxSendsNothingForABlankPage(t *testing.T) {
+	browser, tor := sessionOf(t, Firefox), startFakeTor(t, http.NotFound)
+	browser.Public = true
+	way, err := openGateway(t.Context(), nil, tor.address, "", false) // it passes any name on
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer way.close()
+	d, leave, err := browser.openTab(t.Context(), way)
+	if err == nil {
+		err = d.navigate("about:blank")
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	time.Sleep(*blankStay)
+	leave()
+	tor.mu.Lock()
+	defer tor.mu.Unlock()
+	if len(tor.asked) > 0 || browser.busy {
+		t.Errorf("tor was asked for %v", tor.asked)
+	}
+}
+
+func TestABrowserStartsAfreshAndReachesOnlyTheOrigin(t *testing.T) {
+	t.Parallel()
+	for _, kind := range []string{Firefox, Chromium} {
+		t.Run(kind, func(t *testing.T) { startsAfreshAndReachesOnlyTheOrigin(t, sessionOf(t, kind)) })
+	}
+}
+
+func startsAfreshAndReachesOnlyTheOrigin(t *testing.T, browser *Session) {
 	images := make(chan string, 10)
 	tor := startFakeTor(t, func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "max-age=1000")
@@ -111,9 +152,6 @@ func TestChromiumStartsAfreshAndReachesOnlyTheOrigin(t *testing.T) {
 			http.NotFound(w, r)
 		}
 	})
-	found.NoSandbox = true
-	browser := &Session{Browser: found}
-	defer browser.Close()
 	if err := errors.Join(tor.load(t, browser, "http://origin.test/"), tor.load(t, browser, "http://origin.test/")); err != nil {
 		t.Fatal(err)
 	}

@@ -30,6 +30,8 @@ type Browser struct {
 	Stay time.Duration
 	// NoSandbox is what Chromium needs as root, and in most containers.
 	NoSandbox bool
+	// Public says that it visits real sites, where Firefox insists on HTTPS as Tor Browser does.
+	Public bool
 }
 
 // Find returns a browser by its kind or its program.

@@ -20,9 +20,9 @@ import (
 //go:embed firefox.js
 var firefoxPreferences string
 
-// recordedPreferences let a recorded page ask for plain HTTP wherever it did, as
-// the origin has no other answer.
-const recordedPreferences = `
+// privatePreferences let a page ask for plain HTTP, where a private network's
+// origin has no other answer.
+const privatePreferences = `
 user_pref("dom.security.https_only_mode", false);
 user_pref("dom.security.https_first", false);
 user_pref("network.stricttransportsecurity.preloadlist", false);
@@ -44,8 +44,10 @@ func (p *process) makeFirefoxProfile(profile string) error {
 		return err
 	}
 	preferences := fmt.Sprintf("%suser_pref(\"network.proxy.socks_port\", %d);\n", firefoxPreferences, p.socks.Addr().(*net.TCPAddr).Port)
+	if !p.Public {
+		preferences += privatePreferences
+	}
 	if p.trust != nil {
-		preferences += recordedPreferences
 		add := exec.Command("certutil", "-A", "-d", "sql:"+profile, "-n", "wflab", "-t", "C,,")
 		add.Stdin = bytes.NewReader(p.trust.Authority)
 		if output, err := add.CombinedOutput(); err != nil {

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
 	"os"
 	"slices"
@@ -186,13 +187,14 @@ func Dispatch(ctx context.Context, shared string, job Job, progress func(string)
 		return err
 	}
 	defer stopSites()
-	defer job.showProgress(ctx, progress)()
+	transports := b.countTransports(waiting)
+	defer job.showProgress(ctx, slices.Collect(maps.Keys(transports)), progress)()
 	if err := b.post("job", request{id, job}); err != nil {
 		return err
 	}
 	defer func() { _ = os.Remove(b.path("job")) }()
 	progress(fmt.Sprintf("%d clients are at work, on %d visits for each defense", len(waiting), job.Size()))
-	b.warnOfTrickles(waiting, job, progress)
+	b.warnOfTrickles(transports, job, progress)
 	for len(waiting) > 0 && pause(ctx) == nil {
 		for host := range waiting {
 			var failure, transport string
@@ -225,14 +227,18 @@ func (b board) coreAddress(ctx context.Context) (netip.Addr, error) {
 	return own[max(0, slices.IndexFunc(own, func(p netip.Prefix) bool { return p.Contains(exit.Address) }))].Addr(), nil
 }
 
-// warnOfTrickles only advises, so it passes over what it cannot read.
-func (b board) warnOfTrickles(hosts map[string]bool, job Job, progress func(string)) {
+// countTransports serves only messages, so it passes over what it cannot read.
+func (b board) countTransports(hosts map[string]bool) map[string]int {
 	clients := map[string]int{}
 	for host := range hosts {
 		var transport string
 		_, _ = b.read("clients/"+host, &transport)
 		clients[transport]++
 	}
+	return clients
+}
+
+func (b board) warnOfTrickles(clients map[string]int, job Job, progress func(string)) {
 	var settings []offerNotice
 	_, _ = b.read("bridge", &settings)
 	for _, o := range settings {

@@ -104,7 +104,7 @@ func TestTheDemoSaysThatItLeavesOutATrickle(t *testing.T) {
 		if err == nil {
 			err = WriteLoads(&table, []Load{{Spec: spec, Isolated: true}})
 		}
-		if err != nil || strings.Contains(table.String(), "for 150 s or more") != want || strings.Contains(table.String(), "rough") {
+		if err != nil || strings.Contains(table.String(), "for 210 s or more") != want || strings.Contains(table.String(), "rough") {
 			t.Errorf("%s: %v\n%s", text, err, &table)
 		}
 	}

@@ -137,6 +137,7 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 		}
 		works[spec.Name()] = w
 	}
+	var transports []string
 	cfg.Specs = nil
 	for _, spec := range specs {
 		w := works[spec.Name()]
@@ -147,7 +148,7 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 			if cfg.Progress != nil {
 				spec.WarnOfTrickle(missing, cfg.Copies, cfg.Progress)
 			}
-			cfg.Specs = append(cfg.Specs, spec)
+			cfg.Specs, transports = append(cfg.Specs, spec), append(transports, spec.Transport)
 		}
 	}
 	if len(cfg.Specs) == 0 {
@@ -171,7 +172,7 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 		return err
 	}
 	defer stopSites()
-	defer job.showProgress(ctx, network.cfg.Progress)()
+	defer job.showProgress(ctx, transports, network.cfg.Progress)()
 
 	if job.Play != nil && job.Play.Whole {
 		job.turns = make(chan struct{}, playedACore*runtime.NumCPU())
