@@ -2,6 +2,8 @@ package cli
 
 import (
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -75,6 +77,21 @@ func TestAPlayedReportSetsTheSimulatorBesideEachRow(t *testing.T) {
 		if notes := strings.Join(run.Notes, "\n"); strings.Count(notes, "off by more than 15%") != 1 || !strings.Contains(notes, "(-50.0%)") {
 			t.Error(notes)
 		}
+	}
+}
+
+func TestAnUnfinishedRecordingIsSplitOnTheVisitsThatAllRowsHave(t *testing.T) {
+	t.Setenv("XDG_CACHE_HOME", t.TempDir())
+	dir := fakePlayed(t, 10)
+	late, _ := filepath.Glob(filepath.Join(dir, "front", "*", "*-[5-9]*"))
+	for _, path := range late {
+		if err := os.Remove(path); err != nil {
+			t.Fatal(err)
+		}
+	}
+	runLab(t, 0, "lacks them: 10 of 20", "testbed", "report", dir, "--trees=5")
+	if run := readResults(t, dir).Runs[0]; run.Split.Train != 8 || run.Split.Test != 2 || run.Rows[2].DataHash == "" || run.Rows[3].DataHash != "" {
+		t.Errorf("%+v", run.Split)
 	}
 }
 

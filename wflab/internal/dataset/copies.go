@@ -136,7 +136,7 @@ func (s *Set) dropCopies(ctx context.Context) error {
 			s.repairs.record(s.Source(i), record.Tally{"dropped copies of other traces": 1})
 		}
 	}
-	kept := s.keepEntries(func(i int) bool { return !dropped[i] })
+	kept := s.KeepEntries(func(i int) bool { return !dropped[i] })
 	s.Entries, s.Sites, s.sources, s.loaders, s.mayHaveCopies = kept.Entries, kept.Sites, kept.sources, kept.loaders, false
 	s.sides = kept.sides
 	return nil

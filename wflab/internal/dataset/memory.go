@@ -83,7 +83,7 @@ func (s *Set) add(site, visit int, get func() trace.Trace) {
 // has no unmonitored visits, and lasts as long as s is open.
 func (s *Set) Keep(wanted func(site int) bool) (*Set, int) {
 	if s.Pages == nil {
-		kept := s.keepEntries(func(i int) bool { return s.Entries[i].Site != Unmonitored && wanted(s.Entries[i].Site) })
+		kept := s.KeepEntries(func(i int) bool { return s.Entries[i].Site != Unmonitored && wanted(s.Entries[i].Site) })
 		return kept, len(kept.Sites)
 	}
 	kept := &Set{Timed: s.Timed, path: s.path, Pages: new(page.Set)}
@@ -95,8 +95,8 @@ func (s *Set) Keep(wanted func(site int) bool) (*Set, int) {
 	return kept, len(kept.Pages.Sites)
 }
 
-// keepEntries returns the wanted entries as a set, with the sites that remain.
-func (s *Set) keepEntries(wanted func(i int) bool) *Set {
+// KeepEntries returns the wanted entries as a set, with the sites that remain.
+func (s *Set) KeepEntries(wanted func(i int) bool) *Set {
 	kept := &Set{Timed: s.Timed, path: s.path, mayHaveCopies: s.mayHaveCopies, Recordings: s.Recordings, Loads: s.Loads}
 	lastSite := Unmonitored
 	for i, e := range s.Entries {

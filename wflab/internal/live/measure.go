@@ -90,6 +90,9 @@ func Measure(ctx context.Context, lab *experiment.Lab, dir string, plan experime
 		if i > 0 {
 			run.Rows[i].Defense = p.Defense()
 		}
+		if c.isSimulated(p) {
+			run.Rows[i].DataHash = "" // it marks recorded traces
+		}
 	}
 	notes, err := c.describe(ctx)
 	if err != nil {
@@ -172,6 +175,10 @@ func (c *comparison) rows() (list []*recordedPart) {
 	return list
 }
 
+func (c *comparison) isSimulated(p *recordedPart) bool {
+	return slices.ContainsFunc(c.pairs, func(each pair) bool { return each.simulated == p })
+}
+
 // attack returns a row for each part, with scores if there are visits enough.
 func (c *comparison) attack(ctx context.Context, lab *experiment.Lab) (results.Run, error) {
 	rows, data := c.rows(), c.control().Data
@@ -188,6 +195,7 @@ func (c *comparison) attack(ctx context.Context, lab *experiment.Lab) (results.R
 			Protocol: c.plan.Protocol, Split: results.Split{Sites: len(perSite), Train: len(c.shared)}, Rows: make([]results.Row, len(rows)),
 		}, nil
 	}
+	data.Set = data.Set.KeepEntries(func(i int) bool { _, found := slices.BinarySearch(c.shared, i); return found })
 	plan := c.plan
 	plan.Loads, plan.Circuit, plan.Pauses, plan.Browser = 0, page.Circuit{}, "", "" // these are traces now
 	for _, p := range rows[1:] {
@@ -205,7 +213,7 @@ func (c *comparison) attack(ctx context.Context, lab *experiment.Lab) (results.R
 // not do: half-empty cells count as real there, and the last may be a keep-alive.
 func (c *comparison) cost(p *recordedPart) results.Cost {
 	control := c.control()
-	if slices.ContainsFunc(c.pairs, func(each pair) bool { return each.simulated == p }) {
+	if c.isSimulated(p) {
 		control = c.pairs[0].simulated
 	}
 	amount := func(p *recordedPart, name string) simulator.Amount {

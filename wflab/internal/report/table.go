@@ -151,9 +151,6 @@ func notes(run results.Run) (list []string) {
 		if row.SiteAware {
 			add(siteAwareMark + " is told each visit's site, which no proxy can know. It runs only in the simulator.")
 		}
-		if row.DataHash != "" {
-			add(row.Label + " was recorded, not simulated.")
-		}
 		for _, s := range row.Scores {
 			who := withVariant(s.Attack, s.Variant)
 			if s.Failure == results.FailedTraining {

@@ -18,20 +18,24 @@ type manners struct {
 	// The browser closes a socket that has been idle for so long, and until then
 	// sends a ping whenever it has been silent for pingAfter, unless that is 0.
 	idle, pingAfter time.Duration
+	// lag is what tor and the browser add to each round trip, and verify what
+	// the work of a TLS handshake adds to that.
+	lag, verify time.Duration
 }
 
 // mannersOf gives Firefox's as ESR 153 shows them with Tor Browser's settings.
 func mannersOf(browser page.Browser, host page.Host) manners {
-	const hello, finished = 1900, 64
-	switch {
-	case browser != page.Firefox:
+	if browser != page.Firefox {
 		return manners{sockets: 1, shared: true, hello: page.HandshakeUp, idle: page.BrowserIdle}
-	case !host.TLS:
-		return manners{sockets: 6, idle: page.BrowserIdle}
-	case host.HTTP1:
-		return manners{sockets: 6, hello: hello, preface: finished, idle: page.BrowserIdle}
 	}
-	return manners{sockets: 6, shared: true, hello: hello, preface: finished + 310, settings: 61, idle: 170 * time.Second, pingAfter: 58 * time.Second}
+	m := manners{sockets: 6, idle: page.BrowserIdle, lag: 20 * time.Millisecond}
+	if host.TLS {
+		m.hello, m.preface, m.verify = 1900, 64, 55*time.Millisecond
+	}
+	if host.TLS && !host.HTTP1 {
+		m.shared, m.preface, m.settings, m.idle, m.pingAfter = true, m.preface+310, 61, 170*time.Second, 58*time.Second
+	}
+	return m
 }
 
 // pool is a tab's sockets to one host, and the requests that wait for one.
@@ -42,6 +46,14 @@ type pool struct {
 	connecting int
 	open       []*socket
 	waiting    []int
+}
+
+// lagging returns do, put off by the lag and by more.
+func (p *pool) lagging(more time.Duration, do func()) func() {
+	if p.lag == 0 {
+		return do
+	}
+	return func() { p.tab.tor.after(p.lag+more, do) }
 }
 
 func (p *pool) request(i int) {

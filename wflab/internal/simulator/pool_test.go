@@ -16,9 +16,9 @@ func inFirefox(host page.Host, requests int) page.Page {
 
 func TestFirefoxPingsAnIdleHTTP2ConnectionAndClosesItLate(t *testing.T) {
 	for want, host := range map[string]page.Host{
-		"61300u 61400d 119300u 119400d 173300u 173300u": {TLS: true, Idle: page.BrowserIdle},
-		"61300u 61400d 63300d 63300d":                   {TLS: true, Idle: time.Minute},
-		"118300u 118300u":                               {TLS: true, HTTP1: true, Idle: page.BrowserIdle},
+		"61415u 61515d 119415u 119515d 173415u 173415u": {TLS: true, Idle: page.BrowserIdle},
+		"61415u 61515d 63415d 63415d":                   {TLS: true, Idle: time.Minute},
+		"118415u 118415u":                               {TLS: true, HTTP1: true, Idle: page.BrowserIdle},
 	} {
 		if got, _ := visit(t, inFirefox(host, 1), 4*time.Second); got != want {
 			t.Errorf("%+v: got %s, want %s", host, got, want)

@@ -30,7 +30,7 @@ func (p *pool) connect() {
 	b := p.tab
 	s := &socket{pool: p, tab: b}
 	connected := func() { p.opened(s) }
-	if opened := connected; p.TLS {
+	if opened := p.lagging(p.verify, connected); p.TLS {
 		connected = func() {
 			s.write(browserSide, p.hello, func() { b.tor.after(0, func() { s.write(serverSide, page.HandshakeDown, opened) }) })
 		}
@@ -38,7 +38,7 @@ func (p *pool) connect() {
 	if p.Idle > 0 {
 		b.closing++
 	}
-	b.emit(browserSide, torCell{kind: controlCell, then: func() { b.emit(serverSide, torCell{kind: controlCell, then: connected}) }})
+	b.emit(browserSide, torCell{kind: controlCell, then: func() { b.emit(serverSide, torCell{kind: controlCell, then: p.lagging(0, connected)}) }})
 }
 
 func (s *socket) write(side scheduler.Role, bytes int, then func()) {

@@ -68,7 +68,7 @@ func (t *tor) open(p page.Page, path page.Circuit, loaded func()) *tab {
 func (b *tab) release(done int) {
 	for _, i := range b.dependents[1+done] {
 		r := &b.page.Requests[i]
-		b.tor.after(r.Gap, func() { b.pools[r.Host].request(i) })
+		b.tor.after(r.Gap+b.pools[r.Host].lag, func() { b.pools[r.Host].request(i) })
 	}
 }
 
