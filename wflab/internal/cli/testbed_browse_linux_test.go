@@ -27,7 +27,7 @@ func writeHAR(t *testing.T, dir, site string, bodies bool) {
 	var entries []object
 	for i, r := range []struct{ url, version, kind, body string }{
 		{"https://" + site + "/" + private, "h2", "text/html", `<!doctype html><link rel=icon href="data:,"><script src="https://cdn.test/` + private + `.js"></script><img src="/picture">` + private},
-		{"https://cdn.test/" + private + ".js", "HTTP/1.1", "text/javascript", `document.write('<img src="/unrecorded">')`},
+		{"https://cdn.test/" + private + ".js", "HTTP/1.1", "text/javascript", `new Image().src = "/unrecorded"`},
 		{"https://" + site + "/picture", "h2", "image/png", ""},
 	} {
 		content := object{"mimeType": r.kind}

@@ -116,9 +116,9 @@ func TestOnlyALongRunOfTricklesIsAnnounced(t *testing.T) {
 		visits, clients int
 		want            string
 	}{
-		{"chameleon", 100, 0, "100 of them, 1 at once, take over 250 min"},
+		{"chameleon", 100, 0, "100 of them, 1 at once, take over 350 min"},
 		{"chameleon preset=light linger=60", 11, 5, "take over 3 min"},
-		{"chameleon", 2, 40, "2 at once, take over 2 min"},
+		{"chameleon", 2, 40, "2 at once, take over 3 min"},
 		{"chameleon", 0, 5, ""},
 		{"chameleon linger=1", 20, 1, ""},
 		{"chameleon preset=steady", 100, 1, ""},
