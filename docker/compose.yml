@@ -31,7 +31,7 @@ x-path:
   - &link --link=${LINK:-relay}
   - &loss --loss=${LOSS:-0}
   - &queue --queue=${QUEUE:-200}
-  - &congestion --congestion=${CONGESTION:-cubic}
+  - &congestion --congestion=${CONGESTION:-auto}
 
 x-client: &client
   <<: *node

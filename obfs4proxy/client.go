@@ -180,7 +180,7 @@ func (c clientSide) dialBridge(ctx context.Context, accepted net.Conn, address s
 	if c.defense == nil {
 		tunnel, err = c.client.Dial(ctx, dial, address, args)
 	} else {
-		c.cap.Store(c.defense.Cap(args))
+		c.cap.Store(new(c.defense.Cap(args)))
 		tunnel, setting, err = c.defense.DialAndTell(ctx, dial, address, args)
 	}
 	if uncut.Err() != nil && err != nil {

@@ -28,6 +28,7 @@ type config struct {
 	metrics        netip.AddrPort
 	torrc          string
 	keepTotals     bool
+	keepCongestion bool
 	status         string
 	json           bool
 	standalone
@@ -54,7 +55,8 @@ func (c *config) flags() *flag.FlagSet {
 		return err
 	})
 	set.StringVar(&c.torrc, "torrc", "", "follow this `file` as tor's torrc (default the one on tor's command line)")
-	set.BoolVar(&c.keepTotals, "keepTotals", false, "on a client: keep today's totals and the count for padding-cap in the state directory, so that they survive a restart")
+	set.BoolVar(&c.keepTotals, "keepTotals", false, "on a client: keep today's totals and the count for a cap in the state directory, so that they survive a restart")
+	set.BoolVar(&c.keepCongestion, "keepCongestion", false, "leave the defenses' links with the system's TCP congestion control, in place of BBR")
 	set.StringVar(&c.status, "status", "", "ask the proxy that runs in this state `directory` what is in force, and exit")
 	set.BoolVar(&c.json, "json", false, "with -status: answer in JSON")
 	set.StringVar(&c.server, "server", "", "without tor: serve this transport and its options, a `SPEC` such as \"chameleon preset=light\"")

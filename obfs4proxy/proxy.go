@@ -138,11 +138,12 @@ func (p *proxy) startLogsAndMetrics() {
 // host returns what one transport may use. count sees its frames.
 func (p *proxy) host(name string, end tracelog.End, count func(base.Frame)) (base.Host, error) {
 	host := base.Host{
-		StateDir:      p.stateDir,
-		Replays:       p.replays,
-		BiasedLengths: p.cfg.biasedLengths,
-		OnFrame:       count,
-		Notify:        func(message string) { p.log.Alertf("%s: %s", name, message) },
+		StateDir:       p.stateDir,
+		Replays:        p.replays,
+		BiasedLengths:  p.cfg.biasedLengths,
+		KeepCongestion: p.cfg.keepCongestion,
+		OnFrame:        count,
+		Notify:         func(message string) { p.log.Alertf("%s: %s", name, message) },
 	}
 	if p.cfg.traceLog {
 		path := filepath.Join(p.stateDir, name+traceFileSuffix)

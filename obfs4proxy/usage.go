@@ -21,8 +21,8 @@ const (
 type account struct {
 	name    string
 	tally   today.Tally
-	defense inforce.Client // nil for obfs4
-	cap     atomic.Int64   // of the line last dialled
+	defense inforce.Client              // nil for obfs4
+	cap     atomic.Pointer[inforce.Cap] // of the line last dialled
 }
 
 func (a *account) now() today.Kept {
@@ -37,8 +37,8 @@ func (a *account) now() today.Kept {
 func (a *account) usage() status.Usage {
 	k := a.now()
 	u := status.Usage{Transport: a.name, Data: k.Data, Padding: k.Padding}
-	if limit := a.cap.Load(); limit > 0 {
-		if u.Cap = (&status.Cap{Limit: limit, Left: max(0, limit-k.Cap.Bytes)}); u.Cap.Left == 0 {
+	if limit := a.cap.Load(); limit != nil && limit.Bytes > 0 {
+		if u.Cap = (&status.Cap{Option: limit.Option, Limit: limit.Bytes, Left: limit.Left(k.Cap)}); u.Cap.Left == 0 {
 			u.Cap.Renewed = k.Cap.Until.UTC().Truncate(time.Minute)
 		}
 	}

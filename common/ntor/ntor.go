@@ -28,6 +28,8 @@ type Result struct {
 	Auth     [32]byte
 	ToServer [72]byte
 	ToClient [72]byte
+	// Secret is for any other cipher's keys. It tells nothing of those above.
+	Secret [32]byte
 }
 
 // PrivateKey is an X25519 private key.
@@ -72,13 +74,15 @@ func (t Transcript) derive(first, second []byte, exchangeErr error) (Result, err
 	seed := mac(":key_extract", first, second, tail)
 	verify := mac(":key_verify", first, second, tail)
 	keys, err := hkdf.Key(sha256.New, seed, []byte(protocol+":key_extract"), protocol+":key_expand", 144)
-	if err != nil {
+	secret, secretErr := hkdf.Key(sha256.New, seed, []byte(protocol+":key_extract"), protocol+":shaped", 32)
+	if err := errors.Join(err, secretErr); err != nil {
 		return Result{}, err
 	}
 	return Result{
 		Auth:     [32]byte(mac(":mac", verify, tail, []byte("Server"))),
 		ToServer: [72]byte(keys),
 		ToClient: [72]byte(keys[72:]),
+		Secret:   [32]byte(secret),
 	}, nil
 }
 

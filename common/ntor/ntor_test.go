@@ -27,6 +27,9 @@ func TestKnownAnswer(t *testing.T) {
 	if got := fmt.Sprintf("%x %x %x", client.Auth, client.ToServer, client.ToClient); err != nil || got != want {
 		t.Errorf("client: %s, %v", got, err)
 	}
+	if got := fmt.Sprintf("%x", client.Secret); got != "61c27201a53d6c4c452d876b0a38e00bdb8380102af1c7f337eadcb8227b342e" {
+		t.Errorf("the secret is %s", got)
+	}
 	if server, err := Server(tr, y, b); err != nil || server != client {
 		t.Errorf("the server disagrees: %v", err)
 	}

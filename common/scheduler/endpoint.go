@@ -42,12 +42,23 @@ type Plan struct {
 	LoneEachWay bool
 	// Linger has a connection that is closed play its padding to the end.
 	Linger bool
+	// Tick, unless it is 0, has the driver hold each cell until [AtTick], so that
+	// the cells of a tick leave in one write. The machine knows nothing of it.
+	Tick time.Duration
 	// OldPeer says that the peer speaks only version 1 of the protocol. The
 	// driver sets it, on its own copy.
 	OldPeer bool
 	// PeerVersion is the newest version that the peer speaks, or 0 for our own.
 	// The driver sets it too.
 	PeerVersion int
+}
+
+// AtTick returns when a cell leaves whose slot is at a time.
+func AtTick(at, tick time.Duration) time.Duration {
+	if tick == 0 || at == Never {
+		return at
+	}
+	return (at + tick - 1) / tick * tick
 }
 
 // Endpoint is one end of a shaped link. It is not safe for concurrent use.

@@ -58,3 +58,8 @@ type File struct {
 func Quiet(seconds float64) options.Option {
 	return options.Float("quiet", seconds, 0.1, 60, "Seconds without traffic after which a visit counts as over.")
 }
+
+// Tick returns the option that sets a [scheduler.Plan]'s Tick.
+func Tick() options.Option {
+	return options.Float("tick", 0, 0, 0.02, "Seconds whose cells leave in one write, which saves CPU; 0 sends each at its own time.")
+}

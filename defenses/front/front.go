@@ -19,12 +19,13 @@ func Definition() defense.Definition {
 		Name:    "front",
 		Summary: "Random dummies at the front of each visit. Delays nothing.",
 		Options: options.Schema{
-			defense.ModernPreset(options.Args{"n-client": "1000", "n-server": "14000", "w-min": "0.81", "w-max": "7.5"}),
+			defense.ModernPreset(options.Args{"n-client": "1000", "n-server": "14000", "w-min": "0.81", "w-max": "7.5", "tick": "0.01"}),
 			options.Float("w-min", 1, 0.01, 120, "Least padding window, in seconds."),
 			options.Float("w-max", 14, 0.01, 120, "Greatest padding window, in seconds."),
 			options.Int("n-client", 1700, 0, maxDummies, "Most dummies that the client sends in a visit."),
 			options.Int("n-server", 1700, 0, maxDummies, "Most dummies that the bridge sends in a visit."),
 			defense.Quiet(4),
+			defense.Tick(),
 		},
 		Prepare: prepare,
 	}
@@ -38,6 +39,7 @@ func prepare(v options.Values, _ []byte) (scheduler.Plan, error) {
 	budgets := [...]int{scheduler.Client: v.Int("n-client"), scheduler.Bridge: v.Int("n-server")}
 	return scheduler.Plan{
 		Quiet: v.Seconds("quiet"),
+		Tick:  v.Seconds("tick"),
 		NewMachine: func(link *scheduler.Link) scheduler.Machine {
 			return &machine{
 				link: link, minWindow: minWindow, maxWindow: maxWindow,

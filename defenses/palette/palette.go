@@ -48,7 +48,7 @@ func schema() options.Schema {
 			},
 			defense.Modern: {
 				"Alpha_upload": "0.54", "Alpha_download": "0.573", "U_upload": "1", "U_download": "2", "B": "6",
-				"cap-upload": "17", "cap-download": "250", "spread": "yes", "quiet": "3.2",
+				"cap-upload": "17", "cap-download": "250", "spread": "yes", "quiet": "3.2", "tick": "0.01",
 			},
 		}, "Defaults for the options below: those of the authors' transport or their simulator, or ours for today's pages."),
 		options.Text("model", "a file from wflab fit palette, or a folder of the authors' JSON files; on a bridge line, its hash",
@@ -64,6 +64,7 @@ func schema() options.Schema {
 		options.Int("cap-download", 300, 1, model.MaxVolume, "The same for the bridge."),
 		options.Choice("spread", []string{"yes", "no"}, "Whether a sampled slot's cells are spread over the slots up to the next one."),
 		defense.Quiet(10),
+		defense.Tick(),
 	}
 }
 
@@ -86,6 +87,7 @@ func newPlan(v options.Values, sets []model.Set) scheduler.Plan {
 	}
 	return scheduler.Plan{
 		Quiet:      v.Seconds("quiet"),
+		Tick:       v.Seconds("tick"),
 		Tail:       time.Duration(v.Int("B")+1) * slotLength,
 		NewMachine: func(link *scheduler.Link) scheduler.Machine { return newMachine(&ends[link.Role], link) },
 	}

@@ -29,7 +29,7 @@ func Definition() defense.Definition {
 				"heavy": {"r": "277", "d": "0.94", "t": "3.55", "n": "3550", "u": "3.95", "c": "1.77"},
 				"light": {"r": "260", "d": "0.86", "t": "3.75", "n": "2080", "u": "4.02", "c": "2.08"},
 
-				defense.Modern: {"r": "1400", "d": "0.928", "t": "0.11", "n": "17000", "u": "7.64", "c": "0.056", "quiet": "0.57"},
+				defense.Modern: {"r": "1400", "d": "0.928", "t": "0.11", "n": "17000", "u": "7.64", "c": "0.056", "quiet": "0.57", "tick": "0.01"},
 			}, "Defaults for the options below: the paper's two sets, or ours for today's pages."),
 			options.Int("r", 277, 1, 20_000, "Cells a second at the start of a surge."),
 			options.Float("d", 0.94, 0.01, 1, "Share of the rate that is left after each second."),
@@ -38,6 +38,7 @@ func Definition() defense.Definition {
 			options.Float("u", 3.95, 1, 100, "Cells received for each cell that the client sends."),
 			options.Float("c", 1.77, 0.01, 30, "Most seconds that the client holds a cell."),
 			defense.Quiet(2),
+			defense.Tick(),
 		},
 		Prepare: prepare,
 	}
@@ -48,6 +49,7 @@ func prepare(v options.Values, _ []byte) (scheduler.Plan, error) {
 	ratio, patience := v.Float("u"), v.Seconds("c")
 	return scheduler.Plan{
 		Quiet: v.Seconds("quiet"),
+		Tick:  v.Seconds("tick"),
 		NewMachine: func(link *scheduler.Link) scheduler.Machine {
 			if link.Role == scheduler.Client {
 				return &client{link: link, ratio: ratio, patience: patience}

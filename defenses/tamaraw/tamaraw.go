@@ -20,11 +20,12 @@ func Definition() defense.Definition {
 		Name:    "tamaraw",
 		Summary: "A constant rate each way, and cell counts rounded up. Strong and slow.",
 		Options: options.Schema{
-			defense.ModernPreset(options.Args{"rho-client": "10", "rho-server": "1", "nseg": "100", "quiet": "0.9"}),
+			defense.ModernPreset(options.Args{"rho-client": "10", "rho-server": "1", "nseg": "100", "quiet": "0.9", "tick": "0.01"}),
 			options.Int("rho-client", 40, 1, 1000, "Milliseconds between two cells from the client."),
 			options.Int("rho-server", 12, 1, 1000, "Milliseconds between two cells from the bridge."),
 			options.Int("nseg", 100, 1, 10_000, "Each end pads until it has sent a multiple of this many cells."),
 			defense.Quiet(2),
+			defense.Tick(),
 		},
 		Prepare: prepare,
 	}
@@ -43,6 +44,7 @@ func prepare(v options.Values, _ []byte) (scheduler.Plan, error) {
 	}
 	return scheduler.Plan{
 		Quiet: v.Seconds("quiet"),
+		Tick:  v.Seconds("tick"),
 		Tail:  tail,
 		NewMachine: func(link *scheduler.Link) scheduler.Machine {
 			return NewMachine(link, periods[link.Role], segment)

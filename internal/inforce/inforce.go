@@ -31,9 +31,27 @@ func (s Setting) String() string {
 	return text
 }
 
-// CapUse is the padding that counts against padding-cap until a time.
+// The options of a bridge line that cap what it may use.
+const PaddingCap, TotalCap = "padding-cap", "total-cap"
+
+// Cap is one of those options. The zero value is none.
+type Cap struct {
+	Option string
+	Bytes  int64
+}
+
+// Left returns the bytes that remain of the cap.
+func (c Cap) Left(use CapUse) int64 {
+	if c.Option == TotalCap {
+		return max(0, c.Bytes-use.Total)
+	}
+	return max(0, c.Bytes-use.Bytes)
+}
+
+// CapUse is what counts against a cap until a time.
 type CapUse struct {
-	Bytes int64     `json:"bytes"`
+	Bytes int64     `json:"bytes"` // of padding
+	Total int64     `json:"total_bytes,omitempty"`
 	Until time.Time `json:"until"`
 }
 
@@ -41,8 +59,8 @@ type CapUse struct {
 type Client interface {
 	// DialAndTell is Dial, and also returns what the bridge runs on the link.
 	DialAndTell(ctx context.Context, dial base.DialFunc, address string, args options.Args) (base.Conn, Setting, error)
-	// Cap returns the padding-cap of a bridge line in bytes, or 0.
-	Cap(args options.Args) int64
+	// Cap returns that of a bridge line.
+	Cap(args options.Args) Cap
 	// CapUse is zero while no count runs.
 	CapUse() CapUse
 	// ResumeCap takes up the count of an earlier process.

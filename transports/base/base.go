@@ -64,6 +64,9 @@ type Host struct {
 	Replays *replay.Filter
 	// BiasedLengths is obfs4proxy's -obfs4-distBias.
 	BiasedLengths bool
+	// KeepCongestion leaves a defense's sockets with the system's congestion
+	// control. Otherwise they use BBR where they may.
+	KeepCongestion bool
 	// Notify, if set, takes a message that the user should see. It names no
 	// address and says nothing of what the traffic was.
 	Notify func(message string)

@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	busyLinks  = 300
+	busyLinks  = 400
 	warmUp     = 10 * time.Second
 	fullWindow = 30 * time.Second
 	onTime     = 5 * time.Millisecond

@@ -11,8 +11,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/chameleon-pt/chameleon/common/framing"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
+	"github.com/chameleon-pt/chameleon/internal/gcmframe"
 )
 
 const costLinks = 60
@@ -33,7 +33,7 @@ func (b *bench) cost(ctx context.Context) error {
 	b.noteTraffic(name, seen)
 	ours, theirs := float64(seen.perCell())/frameSize, 1e3/median(debian.bothPerCore)
 	b.note(name+": CPU for a wire byte", "%.1f ns against %.1f in Debian's download: %.2f×", ours, theirs, ours/theirs)
-	b.judge("1.5×", ours <= 1.5*theirs)
+	b.judge("1×", ours <= theirs)
 	least, err := floor(ctx, float64(seen.cells())/float64(seen.writes.Load()), b.scaled(200_000))
 	if err == nil {
 		b.note(name+": the floor, of cipher and socket alone", "%v a cell; we take %.2f×", least, float64(seen.perCell())/float64(least))
@@ -58,7 +58,7 @@ func floor(ctx context.Context, cellsInAWrite float64, writes int) (time.Duratio
 	}
 	defer from.Close()
 	defer to.Close()
-	encoder, decoder := framing.NewEncoder(framing.Key{}), framing.NewDecoder(framing.Key{})
+	encoder, decoder := gcmframe.NewEncoder([32]byte{}, scheduler.Client), gcmframe.NewDecoder([32]byte{}, scheduler.Client)
 	var wire []byte
 	cells, before := 0, ownCPU()
 	for write := range writes {

@@ -49,7 +49,7 @@ func run(ctx context.Context, arguments []string, out, log io.Writer) error {
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
 	bin := flags.String("bin", "bin", "the `folder` with chameleon-proxy and wflab")
 	// lab is first: a child's peak memory starts from its parent's.
-	list := flags.String("parts", "lab,obfs4,cells,cost,busy,overload,capacity,idle", "what to run; there are also limit and soak")
+	list := flags.String("parts", "lab,obfs4,cells,cost,busy,overload,capacity,idle", "what to run; there are also timing, limit and soak")
 	flags.StringVar(&b.debian, "debian", "/usr/bin/obfs4proxy", "the obfs4proxy to compare with")
 	flags.Float64Var(&b.scale, "scale", 1, "multiplies every size; targets are judged only at 1")
 	flags.DurationVar(&b.soakTime, "soak", 20*time.Minute, "the length of the soak")
@@ -59,8 +59,8 @@ func run(ctx context.Context, arguments []string, out, log io.Writer) error {
 	if !(b.scale > 0 && b.scale <= 10) {
 		return errors.New("-scale must be above 0 and at most 10")
 	}
-	known := []string{"lab", "obfs4", "cells", "cost", "busy", "overload", "capacity", "idle", "limit", "soak"}
-	parts := []func(context.Context) error{b.lab, b.obfs4, b.cells, b.cost, b.busy, b.overload, b.capacity, b.idle, b.limit, b.soak}
+	known := []string{"lab", "obfs4", "cells", "cost", "busy", "overload", "capacity", "idle", "timing", "limit", "soak"}
+	parts := []func(context.Context) error{b.lab, b.obfs4, b.cells, b.cost, b.busy, b.overload, b.capacity, b.idle, b.timing, b.limit, b.soak}
 	names := strings.Split(*list, ",")
 	for _, name := range names {
 		if !slices.Contains(known, name) {

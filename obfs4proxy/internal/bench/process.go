@@ -65,8 +65,8 @@ func (b *bench) launch(ctx context.Context, program string, flags []string, env 
 	return nil, fmt.Errorf("%s ended as it started", program)
 }
 
-// launchBridge starts a bridge whose ORPort is handle.
-func (b *bench) launchBridge(ctx context.Context, program, names string, handle func(net.Conn), flags ...string) (*process, error) {
+// launchBridge starts a bridge whose ORPort is handle. A spec of one name may have options.
+func (b *bench) launchBridge(ctx context.Context, program, spec string, handle func(net.Conn), flags ...string) (*process, error) {
 	orPort, err := listen(ctx)
 	if err != nil {
 		return nil, err
@@ -83,8 +83,13 @@ func (b *bench) launchBridge(ctx context.Context, program, names string, handle 
 			}()
 		}
 	}()
+	names, args, _ := strings.Cut(spec, " ")
+	if args != "" {
+		args = names + ":" + strings.ReplaceAll(args, " ", ";"+names+":")
+	}
 	binds := strings.ReplaceAll(names, ",", "-127.0.0.1:0,") + "-127.0.0.1:0"
-	return b.launch(ctx, program, flags, "TOR_PT_SERVER_TRANSPORTS="+names, "TOR_PT_SERVER_BINDADDR="+binds, "TOR_PT_ORPORT="+orPort.Addr().String())
+	return b.launch(ctx, program, flags, "TOR_PT_SERVER_TRANSPORTS="+names, "TOR_PT_SERVER_BINDADDR="+binds,
+		"TOR_PT_SERVER_TRANSPORT_OPTIONS="+args, "TOR_PT_ORPORT="+orPort.Addr().String())
 }
 
 func listen(ctx context.Context) (net.Listener, error) {

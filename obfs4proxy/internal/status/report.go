@@ -57,13 +57,14 @@ type Usage struct {
 	Transport string `json:"transport"`
 	Data      int64  `json:"data_bytes"`
 	Padding   int64  `json:"padding_bytes"`
-	Cap       *Cap   `json:"padding_cap,omitempty"`
+	Cap       *Cap   `json:"cap,omitempty"`
 }
 
-// Cap is a bridge line's padding-cap.
+// Cap is a bridge line's total-cap or padding-cap.
 type Cap struct {
-	Limit int64 `json:"limit_bytes"`
-	Left  int64 `json:"left_bytes"`
+	Option string `json:"option"`
+	Limit  int64  `json:"limit_bytes"`
+	Left   int64  `json:"left_bytes"`
 	// Renewed is when a spent cap lets traffic pass again.
 	Renewed time.Time `json:"renewed,omitzero"`
 }

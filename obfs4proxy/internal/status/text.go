@@ -50,9 +50,9 @@ func (r Report) clientLines() []string {
 	for _, u := range r.Today {
 		line := fmt.Sprintf("Today, since midnight UTC, %s has carried %s of data and %s of padding.", u.Transport, megabytes(u.Data), megabytes(u.Padding))
 		if c := u.Cap; c != nil && c.Left > 0 {
-			line += fmt.Sprintf(" Of its padding-cap of %s, %s are left.", megabytes(c.Limit), megabytes(c.Left))
+			line += fmt.Sprintf(" Of its %s of %s, %s are left.", c.Option, megabytes(c.Limit), megabytes(c.Left))
 		} else if c != nil {
-			line += fmt.Sprintf(" Its padding-cap of %s is spent, so it carries nothing until %s.", megabytes(c.Limit), c.Renewed.UTC().Format("2006-01-02 15:04 UTC"))
+			line += fmt.Sprintf(" Its %s of %s is spent, so it carries nothing until %s.", c.Option, megabytes(c.Limit), c.Renewed.UTC().Format("2006-01-02 15:04 UTC"))
 		}
 		lines = append(lines, line)
 	}

@@ -107,7 +107,7 @@ func parse(r io.Reader) (Kept, error) {
 	switch {
 	case s.Version > version:
 		return Kept{}, fmt.Errorf("it has version %d, but %w", s.Version, ErrVersion)
-	case err != nil || s.Version != version || min(s.Data, s.Padding, s.Cap.Bytes) < 0 || max(s.Data, s.Padding, s.Cap.Bytes) > absurd:
+	case err != nil || s.Version != version || min(s.Data, s.Padding, s.Cap.Bytes, s.Cap.Total) < 0 || max(s.Data, s.Padding, s.Cap.Bytes, s.Cap.Total) > absurd:
 		return Kept{}, errors.New("it is damaged")
 	}
 	return s.Kept, nil

@@ -62,7 +62,7 @@ func request(conn net.Conn, cert identity.Cert) (*Session, error) {
 	if !hmac.Equal(result.Auth[:], response[keySize:keySize+authSize]) {
 		return nil, errImpostor
 	}
-	return &Session{framing.NewEncoder(result.ToServer), framing.NewDecoder(result.ToClient), bytes.Clone(early)}, nil
+	return &Session{framing.NewEncoder(result.ToServer), framing.NewDecoder(result.ToClient), bytes.Clone(early), result.Secret}, nil
 }
 
 // readResponse scans for the mark, as frames may follow the response at once.

@@ -52,6 +52,8 @@ type Session struct {
 	Decoder *framing.Decoder
 	// Early holds bytes read past the handshake. Decode them before reading more.
 	Early []byte
+	// Secret is for a cipher that the ends agree on later.
+	Secret [32]byte
 }
 
 // oneTimeKey is made before any I/O, which hides how many tries it took.

@@ -88,7 +88,7 @@ func (s *Server) respond(conn net.Conn, inline func(*framing.Encoder) []byte) (*
 	if err != nil {
 		return nil, err
 	}
-	session := &Session{Encoder: framing.NewEncoder(result.ToClient), Decoder: framing.NewDecoder(result.ToServer)}
+	session := &Session{Encoder: framing.NewEncoder(result.ToClient), Decoder: framing.NewDecoder(result.ToServer), Secret: result.Secret}
 	var frames []byte
 	if inline != nil {
 		frames = inline(session.Encoder)

@@ -16,19 +16,18 @@ import (
 )
 
 type client struct {
+	*commons
 	transport Transport
-	host      base.Host
 	files     fileCache
 	plans     planCache
-	padding   paddingUsage
-	buffers   bufferPool
+	used      capUsage
 }
 
 var _ inforce.Client = (*client)(nil)
 
 // NewClient implements base.Transport.
 func (t Transport) NewClient(host base.Host) base.Client {
-	return &client{transport: t, host: host, files: newFileCache(host.StateDir, t.Name())}
+	return &client{commons: newCommons(host), transport: t, files: newFileCache(host.StateDir, t.Name())}
 }
 
 func (c *client) Dial(ctx context.Context, dial base.DialFunc, address string, args options.Args) (base.Conn, error) {
@@ -60,10 +59,10 @@ func (c *client) connect(ctx context.Context, dial base.DialFunc, address string
 	if line.warning != "" {
 		c.notify(line.warning)
 	}
-	var meter *paddingMeter
-	if line.paddingCap > 0 {
-		meter = &paddingMeter{usage: &c.padding, limit: line.paddingCap, notify: c.host.Notify}
-		if err := meter.add(0); err != nil {
+	var meter *capMeter
+	if line.cap.Bytes > 0 {
+		meter = &capMeter{usage: &c.used, limit: line.cap, notify: c.host.Notify}
+		if err := meter.add(0, false); err != nil {
 			return nil, err
 		}
 	}
@@ -75,7 +74,7 @@ func (c *client) connect(ctx context.Context, dial base.DialFunc, address string
 	if err != nil {
 		return nil, err
 	}
-	ch := newChannel(raw, session, &c.buffers, c.host)
+	ch := newChannel(raw, session, c.commons)
 	var plan scheduler.Plan
 	err = ch.setUp(ctx, func() (err error) {
 		plan, err = c.exchange(ch, line, agreed)
@@ -131,13 +130,16 @@ func (c *client) greet(ch *channel, pick string) (offer, error) {
 	if !offers.IsName(pick) {
 		pick = "" // a long one would show in the hello's size
 	}
-	if err := ch.sendJSON(hello{Version: protocolVersion, Defense: c.transport.Name(), Preset: pick}); err != nil {
+	if err := ch.sendJSON(hello{Version: protocolVersion, Defense: c.transport.Name(), Preset: pick, Ciphers: c.ciphers}); err != nil {
 		return o, err
 	}
 	err := ch.receiveJSON(&o)
 	if errors.Is(err, errNotShaped) {
 		err = &base.ConfigError{Err: fmt.Errorf("the bridge does not offer %s on this port; it may speak obfs4 there", c.transport.Name())}
+	} else if o.Cipher != "" && !slices.Contains(c.ciphers, o.Cipher) {
+		err = errors.New("shaped: the bridge chose a cipher that this client did not name")
 	}
+	ch.version, ch.cipher = o.Version, o.Cipher
 	return o, err
 }
 

@@ -8,15 +8,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/chameleon-pt/chameleon/common/framing"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/transports/base"
+	"github.com/chameleon-pt/chameleon/transports/internal/beat"
 )
 
 const (
 	maxOutgoing = scheduler.MaxBacklog * scheduler.CellSize
-	// maxIncoming may be passed by one read of the socket.
-	maxIncoming = 256 << 10
 	// closePatience is how long Close waits without a byte leaving the queue.
 	closePatience = time.Minute
 )
@@ -28,25 +26,27 @@ var (
 
 // conn is the shaped connection. It owns two goroutines, sendLoop and
 // receiveLoop, which end when err is set and the socket closed. sendLoop also
-// ends while the link is idle, and wakeSender starts another.
+// ends while the link is idle, and nudge starts another.
 //
 //	Write ─ outgoing ─ endpoint ─ outbox ─ sendLoop ─ socket
 //	Read ── incoming ───────── receiveLoop ────────── socket
 type conn struct {
 	raw     net.Conn
 	epoch   time.Time
+	tick    time.Duration
 	buffers *bufferPool
 	onFrame func(base.Frame)
-	meter   *paddingMeter
-	wake    chan struct{} // tells sendLoop to look again
+	meter   *capMeter
 	loops   sync.WaitGroup
 
 	mu                 sync.Mutex // guards all below
 	endpoint           *scheduler.Endpoint
-	encoder            *framing.Encoder
+	encoder            encoder
+	credit             credit
 	outgoing, incoming byteQueue
 	outbox             *outbox
-	armed              time.Duration // when sendLoop wakes by itself
+	alarm              *beat.Alarm   // alone wakes sendLoop
+	armed              time.Duration // when that next has a write
 	sending            bool          // sendLoop runs
 
 	readable, writable, closing waiter
@@ -69,7 +69,11 @@ func (c *conn) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	c.drained.Signal()
-	return c.incoming.read(p), nil
+	n := c.incoming.read(p)
+	if c.credit.owed += int64(n); c.needsFiller() {
+		c.tell(func(time.Duration) {})
+	}
+	return n, nil
 }
 
 // AwaitRead returns once Read would not block, so a reader can wait without a buffer.
@@ -97,7 +101,7 @@ func (c *conn) awaitReadable(bytes int) error {
 	}
 }
 
-// Write queues p, and blocks while the queue is full.
+// Write queues p, and blocks while the queue is full or the credit is spent.
 func (c *conn) Write(p []byte) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -111,13 +115,13 @@ func (c *conn) Write(p []byte) (int, error) {
 	}()
 	written := 0
 	for written < len(p) {
-		if err := c.awaitWritable(func() bool { return c.outgoing.length < maxOutgoing }); err != nil {
+		if err := c.awaitWritable(func() bool { return c.room() > 0 }); err != nil {
 			return written, err
 		}
-		n := min(len(p)-written, maxOutgoing-c.outgoing.length)
+		n := min(len(p)-written, c.room())
 		c.tell(func(now time.Duration) {
 			c.outgoing.write(p[written : written+n])
-			written += n
+			written, c.credit.left = written+n, c.credit.left-int64(n)
 			c.endpoint.Queue(now, n)
 		})
 		if c.err != nil {
@@ -126,6 +130,8 @@ func (c *conn) Write(p []byte) (int, error) {
 	}
 	return written, nil
 }
+
+func (c *conn) room() int { return min(maxOutgoing-c.outgoing.length, c.credit.room()) }
 
 // tell gives the endpoint an event on the caller's goroutine, which a
 // defense's panic must not reach.
@@ -234,7 +240,8 @@ func (c *conn) fail(err error) {
 	c.writable.Broadcast()
 	c.closing.Broadcast()
 	c.drained.Signal()
-	c.wakeSender()
+	c.alarm.Stop()
+	c.alarm.Ring()
 }
 
 func (c *conn) now() time.Duration { return time.Since(c.epoch) }

@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/defenses/null"
 )
@@ -123,13 +124,12 @@ func TestAwaitReadReturnsWhenReadWould(t *testing.T) {
 func TestBackPressure(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		client, bridge := newPipeRig(t, null.Definition()).connect()
-		want := noise(1, 2*maxOutgoing)
+		want := noise(1, 2*bridgeWindow)
 		client.SetWriteDeadline(time.Now().Add(time.Hour))
 		n, err := client.Write(want)
 		wantIs(t, err, os.ErrDeadlineExceeded)
-		// Beside the queues: one read, one write under way, and the outbox.
-		if most := maxOutgoing + maxIncoming + (batchFrames+2*burstFrames)*frameSize; n < maxOutgoing || n > most {
-			t.Errorf("%d bytes were taken with no reader, want %d to %d", n, maxOutgoing, most)
+		if n != bridgeWindow {
+			t.Errorf("%d bytes were taken with no reader, want %d", n, bridgeWindow)
 		}
 		must(t, client.CloseWrite())
 		got, err := io.ReadAll(bridge)
@@ -262,4 +262,31 @@ func BenchmarkNull(b *testing.B) {
 			b.Fatal(err)
 		}
 	}
+}
+
+func TestATickGathersItsCellsIntoOneWrite(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := ticking(time.Millisecond, nil)
+		prepare := d.Prepare
+		d.Prepare = func(v options.Values, file []byte) (scheduler.Plan, error) {
+			plan, err := prepare(v, file)
+			plan.Tick = 10 * time.Millisecond
+			return plan, err
+		}
+		r := newPipeRig(t, d)
+		near, far := net.Pipe()
+		tapped := &tap{Conn: near}
+		r.sockets = func() (net.Conn, net.Conn) { return tapped, far }
+		client, _ := r.connect()
+		tapped.sizes = nil
+		for range 10 { // no event brings a write forward
+			time.Sleep(3500 * time.Microsecond)
+			_, err := client.Write(make([]byte, 1000))
+			must(t, err)
+		}
+		synctest.Wait()
+		if want := []int{7 * 557, 10 * 557, 10 * 557}; !slices.Equal(tapped.sizes, want) {
+			t.Errorf("writes of %v bytes, want %v", tapped.sizes, want)
+		}
+	})
 }

@@ -33,6 +33,7 @@ func TestBadFramesCostOneConnection(t *testing.T) {
 		{"unknown type", "malformed cell", func(ch *channel) []byte { return ch.cell(5, 0) }},
 		{"late set-up", "malformed cell", func(ch *channel) []byte { return seal(nil, ch.encoder, typeSetup, nil) }},
 		{"empty data", "malformed cell", func(ch *channel) []byte { return ch.cell(scheduler.Data, 0) }},
+		{"filler in a message", "malformed cell", func(ch *channel) []byte { return ch.cell(scheduler.Control|flagFiller, 1) }},
 		{"full dummy", "malformed cell", func(ch *channel) []byte { return ch.cell(scheduler.Dummy, 1) }},
 		{"long message", "malformed cell", func(ch *channel) []byte { return ch.cell(scheduler.Control, scheduler.MaxMessage+1) }},
 		{"unwanted message", "does not allow", func(ch *channel) []byte { return ch.cell(scheduler.Control, 1) }},
@@ -82,12 +83,12 @@ func TestDripAndFlood(t *testing.T) {
 		}
 		ch.raw.SetWriteDeadline(time.Now().Add(time.Minute))
 		taken := 0
-		for ; taken < 2000; taken++ {
+		for ; taken < 5000; taken++ {
 			if _, err := ch.raw.Write(ch.cell(scheduler.Data, scheduler.CellSize)); err != nil {
 				break
 			}
 		}
-		if want := maxIncoming/scheduler.CellSize + 1; taken != want {
+		if want := bridgeWindow/scheduler.CellSize + 1; taken != want {
 			t.Errorf("%d unread cells were taken, want %d", taken, want)
 		}
 	})

@@ -59,7 +59,7 @@ func FuzzSetUpMessage(f *testing.F) {
 	f.Add(make([]byte, 600), uint16(599))
 	f.Fuzz(func(t *testing.T, message []byte, limit uint16) {
 		raw := new(script)
-		ch := &channel{raw: raw, encoder: framing.NewEncoder(framing.Key{})}
+		ch := &channel{commons: new(commons), raw: raw, encoder: framing.NewEncoder(framing.Key{})}
 		ch.frames = newFrameReader(raw, framing.NewDecoder(framing.Key{}), new(bufferPool), nil)
 		must(t, ch.send(message))
 		got, err := ch.receive(int(limit))
@@ -73,6 +73,7 @@ func FuzzCell(f *testing.F) {
 	for kind := range byte(6) {
 		f.Add(typeCell+kind, []byte{})
 		f.Add(typeCell+kind, []byte{1})
+		f.Add(typeCell+kind|flagGrant|flagFiller, []byte{1})
 	}
 	f.Fuzz(func(t *testing.T, frameType byte, payload []byte) {
 		cell, err := parseCell(framing.Frame{Kind: frameType, Payload: payload})
@@ -80,7 +81,7 @@ func FuzzCell(f *testing.F) {
 			return
 		}
 		if cell.Kind > scheduler.End || cell.Size+len(cell.Message) != len(payload) ||
-			cell.Kind.Real() != (cell.Size > 0) || len(cell.Message) > scheduler.MaxMessage {
+			cell.Kind.Real() != (cell.Size > 0) || len(cell.Message) > scheduler.MaxMessage || frameType&flagFiller != 0 && cell.Size == 0 {
 			t.Errorf("accepted %+v", cell)
 		}
 	})
@@ -98,7 +99,7 @@ func FuzzBridgeLine(f *testing.F) {
 		line, err := transport.parseLine(args)
 		if err != nil {
 			wantOneLine(t, err)
-		} else if line.paddingCap < 0 || line.fileHash != "" && !isHash(line.fileHash) {
+		} else if line.cap.Bytes < 0 || line.fileHash != "" && !isHash(line.fileHash) {
 			t.Errorf("accepted %+v", line)
 		}
 	})

@@ -3,22 +3,22 @@ package shaped
 import (
 	"crypto/sha256"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/internal/inforce"
 	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/transports/internal/identity"
 )
 
 // bridgeLine is what a client's torrc says about a bridge.
 type bridgeLine struct {
-	cert       identity.Cert
-	fileHash   string
-	paddingCap int64  // bytes
-	pick       string // a preset, or a setting of the bridge's own
+	cert     identity.Cert
+	fileHash string
+	cap      inforce.Cap
+	pick     string // a preset, or a setting of the bridge's own
 	// demands are the defense's other options on the line. The bridge's settings
 	// rule, so these can only refuse a bridge that runs something else.
 	demands options.Args
@@ -41,7 +41,10 @@ func (t Transport) parseLine(args options.Args) (bridgeLine, error) {
 	if err != nil {
 		return bridgeLine{}, err
 	}
-	line := bridgeLine{paddingCap: int64(math.Ceil(values.Float(capOption) * megabyte)), pick: pick, warning: warning}
+	line := bridgeLine{pick: pick, warning: warning}
+	if line.cap, err = parseCap(values); err != nil {
+		return bridgeLine{}, err
+	}
 	if line.cert, err = identity.ParseCert(args); err != nil {
 		return bridgeLine{}, err
 	}

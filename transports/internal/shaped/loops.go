@@ -5,17 +5,18 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"runtime"
+	"net"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/framing"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/transports/base"
+	"github.com/chameleon-pt/chameleon/transports/internal/beat"
 )
 
 // start turns a channel that has been set up into a shaped connection. On
 // failure the socket is closed.
-func (ch *channel) start(plan scheduler.Plan, role scheduler.Role, meter *paddingMeter) (base.Conn, error) {
+func (ch *channel) start(plan scheduler.Plan, role scheduler.Role, meter *capMeter) (base.Conn, error) {
 	var seed [32]byte
 	_, _ = cryptorand.Read(seed[:]) // never fails
 	var endpoint *scheduler.Endpoint
@@ -27,14 +28,20 @@ func (ch *channel) start(plan scheduler.Plan, role scheduler.Role, meter *paddin
 		ch.raw.Close()
 		return nil, err
 	}
-	limitUnsent(ch.raw)
+	ch.changeCipher(role)
+	ch.tuneSocket(role)
 	if role == scheduler.Client {
 		ch.frames.small = make([]byte, clientReadSize)
 	}
-	buffers := ch.frames.buffers
+	alarm, buffers := beat.NewAlarm(&ch.beat), &ch.buffers
+	if address, ok := ch.raw.LocalAddr().(*net.TCPAddr); !ok || address.Port == 0 {
+		alarm = beat.NewAlarm(nil) // a link in memory has no observer, and may run in virtual time
+	}
 	c := &conn{
-		raw: ch.raw, epoch: time.Now(), buffers: buffers, onFrame: ch.onFrame, meter: meter,
-		wake:      make(chan struct{}, 1),
+		raw: ch.raw, epoch: time.Now(), buffers: buffers, onFrame: ch.host.OnFrame, meter: meter,
+		alarm:     alarm,
+		tick:      plan.Tick,
+		credit:    newCredit(role, ch.version),
 		endpoint:  endpoint,
 		encoder:   ch.encoder,
 		outgoing:  byteQueue{buffers: buffers},
@@ -72,15 +79,14 @@ func confine(work func() error) (err error) {
 	return work()
 }
 
-// sendLoop is the timing loop: it writes what is due, and sleeps until the next
-// slot. Once it has had none for restAfter it ends, to free its stack.
+// sendLoop is the timing loop: at each ring of the alarm it writes what is due. No
+// event wakes it, or the time of a write would show that tor had handed over data.
 func (c *conn) sendLoop() error {
-	timer := time.NewTimer(0)
-	defer timer.Stop()
 	for {
-		batch, next, err := c.takeOutbox()
-		if err != nil {
-			return err
+		<-c.alarm.C
+		batch, more := c.takeOutbox()
+		if !more {
+			return nil
 		}
 		if batch != nil {
 			_, err := c.raw.Write(batch.frames)
@@ -89,34 +95,7 @@ func (c *conn) sendLoop() error {
 				return c.awaitReceiver(err)
 			}
 		}
-		if next == scheduler.Never {
-			timer.Reset(restAfter)
-		} else if wait := next - c.now(); wait > 0 {
-			timer.Reset(wait)
-		} else {
-			continue
-		}
-		select {
-		case <-timer.C:
-			if next == scheduler.Never && c.rest() {
-				return nil
-			}
-			// Go runs what a timer wakes ahead of what a socket does. On a full host
-			// that would starve the readers, and some writers, so all join one queue.
-			runtime.Gosched()
-		case <-c.wake:
-		}
 	}
-}
-
-const restAfter = 250 * time.Millisecond
-
-// rest reports whether sendLoop may end. It may not if it has just been woken.
-func (c *conn) rest() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.sending = len(c.wake) > 0
-	return !c.sending
 }
 
 // awaitReceiver follows a failed write. The socket may still hold the peer's
@@ -131,23 +110,45 @@ func (c *conn) awaitReceiver(cause error) error {
 		if err != nil {
 			return err
 		}
-		<-c.wake
+		<-c.alarm.C
 	}
 }
 
-func (c *conn) takeOutbox() (*outbox, time.Duration, error) {
+// restAfter is how long sendLoop outlasts its last slot. It then frees its stack.
+const restAfter = 250 * time.Millisecond
+
+// takeOutbox also sets the alarm for the next write, or else ends sendLoop.
+func (c *conn) takeOutbox() (batch *outbox, more bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.advance(c.now())
-	batch := c.outbox
-	c.outbox, c.armed = nil, c.endpoint.Next()
-	if c.closeSent {
-		c.armed = scheduler.Never
-	} else if c.mayHangUp() {
-		c.armed = 0 // the close frame did not fit
+	now, rested := c.now(), c.armed == scheduler.Never
+	c.advance(now)
+	batch, c.outbox = c.outbox, nil
+	switch c.armed = c.nextWrite(); {
+	case c.err != nil, rested && batch == nil && c.armed == scheduler.Never:
+		c.sending = false
+	case c.armed == scheduler.Never:
+		c.alarm.Set(c.epoch.Add(now + restAfter))
+	default:
+		c.alarm.Set(c.epoch.Add(c.armed))
 	}
-	return batch, c.armed, c.err
+	return batch, c.sending
 }
+
+func (c *conn) nextWrite() time.Duration {
+	switch {
+	case c.outbox != nil:
+		return scheduler.AtTick(c.outbox.due, c.tick)
+	case c.closeSent:
+		return scheduler.Never
+	case c.mayHangUp(), c.needsFiller():
+		return 0 // the frame did not fit
+	}
+	return scheduler.AtTick(c.endpoint.Next(), c.tick)
+}
+
+// needsFiller is false once an end cell is queued, since that lifts the peer's limit.
+func (c *conn) needsFiller() bool { return c.credit.overdue() && c.outgoing.length == 0 && !c.finished }
 
 // advance seals the cells that are due into the outbox. Every event is wrapped
 // in two calls, so the order of cells does not depend on which goroutine runs
@@ -170,11 +171,16 @@ func (c *conn) advance(now time.Duration) {
 		}
 		due := c.endpoint.Next()
 		cell, ok := c.endpoint.Step(now)
-		if !ok {
+		if !ok && c.needsFiller() {
+			c.credit.filler = true
+			c.outgoing.write([]byte{0})
+			c.endpoint.Queue(now, 1)
+			continue
+		} else if !ok {
 			break
 		}
 		c.endSent = c.endSent || cell.Kind == scheduler.End
-		c.emit(due, typeCell+byte(cell.Kind), cell.Message, cell.Size)
+		c.emit(due, typeCell+byte(cell.Kind)|c.credit.grant(), cell.Message, cell.Size)
 	}
 	if err := c.endpoint.Err(); err != nil {
 		c.fail(err)
@@ -196,6 +202,9 @@ func (c *conn) emit(due time.Duration, frameType byte, payload []byte, streamByt
 	}
 	if streamBytes > 0 {
 		payload = c.outbox.cell[:c.outgoing.read(c.outbox.cell[:streamBytes])]
+		if c.credit.filler {
+			c.credit.filler, frameType, streamBytes = false, frameType|flagFiller, streamBytes-1
+		}
 	}
 	c.outbox.frames = seal(c.outbox.frames, c.encoder, frameType, payload)
 	c.account(true, streamBytes)
@@ -203,8 +212,8 @@ func (c *conn) emit(due time.Duration, frameType byte, payload []byte, streamByt
 
 func (c *conn) account(sent bool, streamBytes int) {
 	report(c.onFrame, sent, streamBytes)
-	if streamBytes == 0 && c.meter != nil {
-		if err := c.meter.charge(); err != nil {
+	if c.meter != nil {
+		if err := c.meter.charge(streamBytes == 0); err != nil {
 			c.fail(err)
 		}
 	}
@@ -216,26 +225,19 @@ func report(onFrame func(base.Frame), sent bool, streamBytes int) {
 	}
 }
 
-// nudge wakes sendLoop if an event has given it work before its timer.
+// nudge brings the alarm forward, if an event has given sendLoop earlier work.
 func (c *conn) nudge() {
-	if c.outbox != nil || c.endpoint.Next() < c.armed {
-		c.wakeSender()
-	}
-}
-
-func (c *conn) wakeSender() {
-	if !c.sending && c.err == nil {
-		c.sending = true
-		c.run(c.sendLoop)
+	next := c.nextWrite()
+	if next >= c.armed || c.err != nil {
 		return
 	}
-	select {
-	case c.wake <- struct{}{}:
-	default:
+	c.armed = next
+	if c.alarm.Set(c.epoch.Add(next)); !c.sending {
+		c.sending = true
+		c.run(c.sendLoop)
 	}
 }
 
-// receiveLoop reads the socket for as long as the reader keeps up.
 func (c *conn) receiveLoop(frames *frameReader) error {
 	for {
 		if err := c.deliver(frames); err != nil {
@@ -247,7 +249,8 @@ func (c *conn) receiveLoop(frames *frameReader) error {
 	}
 }
 
-// deliver hands over the frames already read, then waits for room.
+// deliver hands over the frames already read. It then waits for room, which only a
+// peer that goes by no credit can fill.
 func (c *conn) deliver(frames *frameReader) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -270,7 +273,7 @@ func (c *conn) deliver(frames *frameReader) error {
 	if c.incoming.length > 0 || c.endHeard {
 		c.readable.Broadcast()
 	}
-	for c.incoming.length >= maxIncoming && c.err == nil {
+	for int64(c.incoming.length) > windowOf(c.credit.role) && c.err == nil {
 		c.drained.Wait()
 	}
 	return c.err
@@ -282,16 +285,25 @@ func (c *conn) receive(now time.Duration, frame framing.Frame) error {
 		return errPeerClosed
 	}
 	cell, err := parseCell(frame)
+	stream := frame.Payload[:cell.Size]
+	if frame.Kind&flagFiller != 0 && err == nil {
+		stream = stream[1:]
+	}
 	switch {
 	case err != nil:
 		return err
 	case c.endHeard && (cell.Kind.Real() || cell.Kind == scheduler.End):
 		return errors.New("shaped: the peer sent data after the end of its stream")
 	case cell.Kind.Real() && !c.closed:
-		c.incoming.write(frame.Payload)
+		c.incoming.write(stream)
 	case cell.Kind == scheduler.End:
-		c.endHeard = true
+		c.endHeard, c.credit.limited = true, false
+		c.writable.Broadcast()
 	}
-	c.account(false, cell.Size)
+	if frame.Kind&flagGrant != 0 {
+		c.credit.granted()
+		c.writable.Broadcast()
+	}
+	c.account(false, len(stream))
 	return c.endpoint.Receive(now, cell)
 }

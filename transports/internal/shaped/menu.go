@@ -16,9 +16,8 @@ import (
 
 // menu is all that one port serves. It does not change once made.
 type menu struct {
-	settings  []setting         // the default comes first
-	files     map[string][]byte // as clients get them, by hash
-	offerSize int               // of the longest
+	settings []setting         // the default comes first
+	files    map[string][]byte // as clients get them, by hash
 }
 
 type setting struct {
@@ -59,7 +58,6 @@ func (t Transport) newMenu(args options.Args) (*menu, error) {
 		if o.Offered = names[1:min(len(names), 1+maxListed)]; len(files) > 1 {
 			o.Files = files
 		}
-		m.offerSize = max(m.offerSize, len(m.encode(*o)))
 	}
 	return m, nil
 }
@@ -104,10 +102,10 @@ func (m *menu) pick(name string) *setting {
 	return &m.settings[0]
 }
 
-// encode pads with spaces, so that an offer's frames do not tell which it is.
-func (m *menu) encode(o offer) []byte {
+// encode pads with spaces, so that the frames tell neither the defense nor the setting.
+func (o offer) encode() []byte {
 	text, _ := json.Marshal(o) // text and numbers cannot fail
-	return append(text, bytes.Repeat([]byte{' '}, max(0, m.offerSize-len(text)))...)
+	return append(text, bytes.Repeat([]byte{' '}, max(0, maxSetupMessage-len(text)))...)
 }
 
 // forVersion leaves out a preset's name that a client of version 1 would refuse.

@@ -142,7 +142,7 @@ func (r *rig) scriptedClient(script func(*channel)) (*channel, base.Conn, error)
 			r.t.Error(err)
 			return
 		}
-		ch = newChannel(near, session, new(bufferPool), base.Host{})
+		ch = newChannel(near, session, new(commons))
 		script(ch)
 	})
 	bridge, err := r.server.Accept(r.t.Context(), far)
@@ -155,7 +155,7 @@ func (r *rig) scriptedClient(script func(*channel)) (*channel, base.Conn, error)
 // bareClient is set up, and then sends only what the test does.
 func (r *rig) bareClient() (*channel, *conn) {
 	ch, bridge, err := r.scriptedClient(func(ch *channel) {
-		_, _ = r.client.(*client).greet(ch, "")
+		_, _ = (&client{commons: ch.commons, transport: r.client.(*client).transport}).greet(ch, "") // which names no cipher
 		_ = ch.sendJSON(request{})
 	})
 	must(r.t, err)
@@ -173,7 +173,7 @@ func (r *rig) scriptedBridge(o offer, script func(*channel)) (*channel, base.Con
 			r.t.Error(err)
 			return
 		}
-		ch = newChannel(far, session, new(bufferPool), base.Host{})
+		ch = newChannel(far, session, new(commons))
 		if ch.receiveJSON(new(hello)) == nil && ch.sendJSON(o) == nil && ch.receiveJSON(new(request)) == nil {
 			script(ch)
 		}

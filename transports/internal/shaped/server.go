@@ -16,11 +16,10 @@ import (
 )
 
 type server struct {
-	host       base.Host
+	*commons
 	handshakes *handshake.Server
 	menu       *menu
 	bridgeArgs options.Args
-	buffers    bufferPool
 }
 
 // NewServer implements base.Transport.
@@ -33,7 +32,7 @@ func (t Transport) NewServer(host base.Host, args options.Args) (base.Server, er
 	if err != nil {
 		return nil, err
 	}
-	s := &server{host: host, handshakes: handshake.NewServer(id, host.Replays), menu: menu, bridgeArgs: options.Args{"cert": id.Cert().String()}}
+	s := &server{commons: newCommons(host), handshakes: handshake.NewServer(id, host.Replays), menu: menu, bridgeArgs: options.Args{"cert": id.Cert().String()}}
 	if file := t.Defense.File; file != nil {
 		s.bridgeArgs[file.Option] = menu.pick("").offer.FileHash
 	}
@@ -55,7 +54,7 @@ func (s *server) Accept(ctx context.Context, raw net.Conn) (base.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	ch := newChannel(raw, session, &s.buffers, s.host)
+	ch := newChannel(raw, session, s.commons)
 	var h hello
 	if err := ch.setUp(ctx, func() error { return s.exchange(ch, &h) }); err != nil {
 		return nil, err
@@ -70,8 +69,12 @@ func (s *server) exchange(ch *channel, h *hello) error {
 		return err
 	}
 	// Even a client that wants something else gets the offer, to tell its user.
-	o := s.menu.pick(h.Preset).offer
-	if err := ch.send(s.menu.encode(o.forVersion(h.Version))); err != nil {
+	o := s.menu.pick(h.Preset).offer.forVersion(h.Version)
+	if slices.Contains(h.Ciphers, aesGCM) && slices.Contains(s.ciphers, aesGCM) {
+		o.Cipher = aesGCM
+	}
+	ch.version, ch.cipher = o.Version, o.Cipher
+	if err := ch.send(o.encode()); err != nil {
 		return err
 	}
 	if h.Defense != o.Defense || h.Version < oldestVersion {

@@ -6,13 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"sync"
 	"time"
 
-	"github.com/chameleon-pt/chameleon/common/framing"
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/internal/abortable"
+	"github.com/chameleon-pt/chameleon/internal/gcmframe"
 	"github.com/chameleon-pt/chameleon/transports/base"
+	"github.com/chameleon-pt/chameleon/transports/internal/beat"
 	"github.com/chameleon-pt/chameleon/transports/internal/handshake"
 )
 
@@ -23,8 +25,11 @@ import (
 // Each message fills set-up frames, and ends with one that is not full.
 const (
 	// Version 2 adds messages to Chameleon, and presets that 1 would refuse.
-	// A client of version 3 holds a visit's opening, and pads through a long trickle.
-	oldestVersion, protocolVersion = 1, 3
+	// Version 3 adds credit and AES-GCM. Its client holds a visit's opening, and
+	// pads through a long trickle.
+	oldestVersion, creditVersion, protocolVersion = 1, 3, 3
+
+	aesGCM = "aes-256-gcm"
 
 	maxSetupMessage = 8 << 10
 	maxListed       = 100 // names, which leaves room for the rest of an offer
@@ -37,6 +42,8 @@ type hello struct {
 	Version int    `json:"version"` // the newest that the client speaks
 	Defense string `json:"defense"`
 	Preset  string `json:"preset,omitempty"` // the setting that its line picks
+	// Ciphers are those that it would take in place of secretbox.
+	Ciphers []string `json:"ciphers,omitempty"`
 }
 
 type offer struct {
@@ -51,6 +58,8 @@ type offer struct {
 	Offered []string `json:"offered,omitempty"` // at most maxListed
 	// Files lists every file of the port, if its settings have more than one.
 	Files []fileName `json:"files,omitempty"`
+	// Cipher is the hello's that follows the set-up, if any.
+	Cipher string `json:"cipher,omitempty"`
 }
 
 type fileName struct {
@@ -72,18 +81,46 @@ type request struct {
 	SendFiles []int `json:"send_files,omitempty"` // places in the offer's Files
 }
 
-// channel is a connection past its handshake.
-type channel struct {
-	raw     net.Conn
-	encoder *framing.Encoder
-	frames  *frameReader
-	onFrame func(base.Frame)
+// commons is what the connections of one client or server share.
+type commons struct {
+	host    base.Host
+	buffers bufferPool
+	beat    beat.Beat
+	ciphers []string
+	advised sync.Once // of the congestion control
 }
 
-func newChannel(raw net.Conn, session *handshake.Session, buffers *bufferPool, host base.Host) *channel {
+func newCommons(host base.Host) *commons {
+	c := &commons{host: host}
+	if gcmframe.InHardware() {
+		c.ciphers = []string{aesGCM}
+	}
+	return c
+}
+
+// channel is a connection past its handshake.
+type channel struct {
+	*commons
+	raw     net.Conn
+	encoder encoder
+	frames  *frameReader
+	secret  [32]byte
+	// The set-up agrees on these.
+	version int
+	cipher  string
+}
+
+func newChannel(raw net.Conn, session *handshake.Session, shared *commons) *channel {
 	return &channel{
-		raw: raw, encoder: session.Encoder, onFrame: host.OnFrame,
-		frames: newFrameReader(raw, session.Decoder, buffers, session.Early),
+		commons: shared, raw: raw, encoder: session.Encoder, secret: session.Secret,
+		frames: newFrameReader(raw, session.Decoder, &shared.buffers, session.Early),
+	}
+}
+
+// changeCipher follows the set-up.
+func (ch *channel) changeCipher(role scheduler.Role) {
+	if ch.cipher == aesGCM {
+		ch.encoder, ch.frames.decoder = gcmframe.NewEncoder(ch.secret, role), gcmframe.NewDecoder(ch.secret, role.Peer())
 	}
 }
 
@@ -119,14 +156,14 @@ func (ch *channel) receiveJSON(message any) error {
 }
 
 func (ch *channel) send(message []byte) error {
-	batch := ch.frames.buffers.get()
-	defer ch.frames.buffers.put(batch)
+	batch := ch.buffers.get()
+	defer ch.buffers.put(batch)
 	for more := true; more; {
 		frames := batch.bytes[:0]
 		for more && len(frames) < cap(frames) {
 			n := min(len(message), scheduler.CellSize)
 			frames = seal(frames, ch.encoder, typeSetup, message[:n])
-			report(ch.onFrame, true, 0)
+			report(ch.host.OnFrame, true, 0)
 			message, more = message[n:], n == scheduler.CellSize
 		}
 		ch.raw.SetWriteDeadline(time.Now().Add(setupPatience))
@@ -152,7 +189,7 @@ func (ch *channel) receive(limit int) ([]byte, error) {
 		case len(message)+len(frame.Payload) > limit:
 			return nil, fmt.Errorf("shaped: the peer sent more than the %d bytes expected", limit)
 		}
-		report(ch.onFrame, false, 0)
+		report(ch.host.OnFrame, false, 0)
 		if message = append(message, frame.Payload...); len(frame.Payload) < scheduler.CellSize {
 			return message, nil
 		}

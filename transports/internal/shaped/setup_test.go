@@ -17,6 +17,7 @@ import (
 	"github.com/chameleon-pt/chameleon/defenses/front"
 	"github.com/chameleon-pt/chameleon/defenses/null"
 	"github.com/chameleon-pt/chameleon/defenses/regulator"
+	"github.com/chameleon-pt/chameleon/internal/gcmframe"
 	"github.com/chameleon-pt/chameleon/transports/obfs4"
 )
 
@@ -26,12 +27,14 @@ func modelArgs(t *testing.T, model []byte) options.Args {
 	return options.Args{"model": path}
 }
 
+const offerFrames = 16
+
 // wantFetched connects, and counts the frames that came beyond the offer.
 func (r *rig) wantFetched(frames int64) {
 	r.t.Helper()
 	r.received.Store(0)
 	client, bridge := r.connect()
-	if got := r.received.Load() - 1; got != frames {
+	if got := r.received.Load() - offerFrames; got != frames {
 		r.t.Errorf("fetched %d frames, want %d", got, frames)
 	}
 	carry(r.t, client, bridge, 10)
@@ -172,10 +175,11 @@ func TestBridgeLineMistakes(t *testing.T) {
 	d := ticking(time.Millisecond, nil)
 	cert := "cert=" + newRig(t, d, nil).line["cert"]
 	for text, want := range map[string]string{
-		"level=1":                "cert",
-		cert + " model=my.file":  "64 hexadecimal digits",
-		cert + " levl=1":         "did you mean level",
-		cert + " padding-cap=-1": "option padding-cap",
+		"level=1":                           "cert",
+		cert + " model=my.file":             "64 hexadecimal digits",
+		cert + " levl=1":                    "did you mean level",
+		cert + " padding-cap=-1":            "option padding-cap",
+		cert + " padding-cap=1 total-cap=2": "leave it out",
 	} {
 		args, _ := options.ParseArgs(text)
 		wantError(t, Transport{d}.CheckClient(args), want)
@@ -222,7 +226,7 @@ func TestPaddingCap(t *testing.T) {
 		d := ticking(time.Millisecond, nil)
 		r := newRig(t, d, modelArgs(t, noise(1, 200_000))) // set-up is not charged
 		r.sockets = newPipeRig(t, d).sockets
-		r.line[capOption] = "0.1"
+		r.line["padding-cap"] = "0.1"
 		client, bridge := r.connect()
 		r.received.Store(0)
 		carry(t, client, bridge, 1000)
@@ -241,4 +245,24 @@ func TestPaddingCap(t *testing.T) {
 		client, bridge = r.connect()
 		carry(t, client, bridge, 1000)
 	})
+}
+
+func TestAESGCMNeedsBothEnds(t *testing.T) {
+	for both, ciphers := range map[[2]bool][2][]string{
+		{true, true}: {{"later", aesGCM}, {aesGCM}}, {true, false}: {{aesGCM}, nil}, {false, true}: {nil, {aesGCM}},
+	} {
+		r := newRig(t, null.Definition(), nil)
+		r.client.(*client).ciphers, r.server.(*server).ciphers = ciphers[0], ciphers[1]
+		client, bridge := r.connect()
+		carry(t, client, bridge, 5000)
+		carry(t, bridge, client, 5000)
+		if _, gcm := client.encoder.(*gcmframe.Encoder); gcm != (both[0] && both[1]) {
+			t.Errorf("%v: the client has a %T", ciphers, client.encoder)
+		}
+	}
+	r := newRig(t, null.Definition(), nil)
+	o := r.offer()
+	o.Cipher = "none"
+	_, _, err := r.scriptedBridge(o, func(*channel) {})
+	wantError(t, err, "did not name")
 }

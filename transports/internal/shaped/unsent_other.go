@@ -2,6 +2,4 @@
 
 package shaped
 
-import "net"
-
-func limitUnsent(net.Conn) {}
+func limitUnsent(uintptr) {}

@@ -12,6 +12,8 @@ import (
 // Every frame after the handshake is an obfs4 frame of one size:
 //
 //	masked length(2) | tag(16) | encrypted: type(1) | payload length(2) | payload and zeros(536)
+//
+// After the set-up, package gcmframe's may take their place.
 const frameSize = framing.Overhead + scheduler.CellSize
 
 // Frame types. They stay clear of obfs4's, so each protocol knows the other.
@@ -19,21 +21,36 @@ const (
 	typeCell  = 0x10 // plus the cell's scheduler.Kind
 	typeSetup = 0x20
 	typeClose = 0x21 // the last frame: the sender reads no more
+
+	// A cell's type may have these added; see credit.
+	flagGrant  = 0x80
+	flagFiller = 0x40 // the payload's first byte is not the stream's
+)
+
+// encoder and decoder are those of package framing or gcmframe.
+type (
+	encoder interface {
+		Append(dst []byte, kind byte, payload []byte, padding int) []byte
+	}
+	decoder interface {
+		Decode(buf []byte) (framing.Frame, int, error)
+	}
 )
 
 var errNotShaped = errors.New("shaped: the peer sent a frame of another size or type")
 
 // seal is the padding framer. Real, dummy and control cells all pass here.
-func seal(dst []byte, encoder *framing.Encoder, frameType byte, payload []byte) []byte {
+func seal(dst []byte, encoder encoder, frameType byte, payload []byte) []byte {
 	return encoder.Append(dst, frameType, payload, scheduler.CellSize-len(payload))
 }
 
 // parseCell checks a frame from the peer. Its payload is the cell's bytes.
 func parseCell(frame framing.Frame) (scheduler.Cell, error) {
 	size := len(frame.Payload)
-	switch kind := scheduler.Kind(frame.Kind - typeCell); {
+	switch kind := scheduler.Kind(frame.Kind&^(flagGrant|flagFiller) - typeCell); {
 	case kind.Real() && size > 0:
 		return scheduler.Cell{Kind: kind, Size: size}, nil
+	case frame.Kind&flagFiller != 0:
 	case kind == scheduler.Control && 0 < size && size <= scheduler.MaxMessage:
 		return scheduler.Cell{Kind: kind, Message: frame.Payload}, nil
 	case (kind == scheduler.Dummy || kind == scheduler.End) && size == 0:
@@ -47,7 +64,7 @@ func parseCell(frame framing.Frame) (scheduler.Cell, error) {
 // frame shows that more is coming. So an idle link holds none.
 type frameReader struct {
 	source  io.Reader
-	decoder *framing.Decoder
+	decoder decoder
 	buffers *bufferPool
 
 	unread []byte
@@ -60,7 +77,7 @@ type frameReader struct {
 // few, and room for all that a page's tick brings.
 const bridgeReadSize, clientReadSize = framing.MaxFrame, 8 * framing.MaxFrame
 
-func newFrameReader(source io.Reader, decoder *framing.Decoder, buffers *bufferPool, unread []byte) *frameReader {
+func newFrameReader(source io.Reader, decoder decoder, buffers *bufferPool, unread []byte) *frameReader {
 	return &frameReader{source: source, decoder: decoder, buffers: buffers, unread: unread, small: make([]byte, bridgeReadSize)}
 }
 

@@ -111,8 +111,8 @@ func (r *Report) spec(at place, text string) {
 	switch {
 	case err == nil:
 		r.explainOffers(at, name, args)
-	case args["padding-cap"] != "":
-		r.mistakef(at, "option padding-cap belongs on the client's Bridge line")
+	case args["padding-cap"] != "" || args["total-cap"] != "":
+		r.mistakef(at, "a cap belongs on the client's Bridge line")
 	case isOurs(name):
 		r.mistakef(at, "%s: %v", name, err)
 	default:
@@ -175,7 +175,7 @@ func (r *Report) explain(at place, name string, args options.Args, from end) {
 	}
 	for _, key := range rest.Keys() {
 		value := hidden // whatever else an end takes is its identity
-		if key == "padding-cap" || key == offers.Option {
+		if key == "padding-cap" || key == "total-cap" || key == offers.Option {
 			value = rest[key]
 		}
 		origin := "given"

@@ -24,11 +24,13 @@ func addNetworkFlags(cmd *cobra.Command) func() simulator.Network {
 	flags := cmd.Flags()
 	flags.DurationVar(&network.Delay, "delay", network.Delay, "link delay each way")
 	megabits := flags.Float64("rate", 0, "bottleneck in Mbit/s each way; 0 is none")
-	percent := flags.Float64("loss", 0, "`percent` of the packets that the link loses each way, under TCP with CUBIC")
+	percent := flags.Float64("loss", 0, "`percent` of the packets that the link loses each way")
+	cubic := flags.Bool("cubic", false, "with --loss: TCP uses CUBIC, as where the proxy cannot choose BBR")
 	flags.BoolVar(&network.ClosedLoop, "closed-loop", false, "for traces: a held request also holds what answers it, as in a page")
 	flags.DurationVar(&network.RoundTrip, "round-trip", network.RoundTrip, "for traces in closed loop, the least time from a request to its answer")
 	return func() simulator.Network {
 		network.Rate, network.Loss = *megabits*1e6, *percent/100
+		network.BBR = network.Loss > 0 && !*cubic
 		return network
 	}
 }

@@ -42,7 +42,7 @@ func addPathFlags(cmd *cobra.Command, circuit page.Circuit, kind string) func(*t
 	flags.StringVar(&kind, "link", kind, "`kind` of link: packets, under the kernel's TCP; relay, which passes streams and needs no rights; or auto")
 	percent := flags.Float64("loss", 0, "`percent` of the packets that the link loses, each way")
 	queue := flags.Int("queue", 200, "`packets` that may wait for --rate; more are lost")
-	congestion := flags.String("congestion", "cubic", "`name` of TCP's congestion control on the link: cubic or bbr")
+	congestion := flags.String("congestion", tap.Chosen, "`name` of TCP's congestion control on the link: cubic, bbr, or auto for hosts with CUBIC whose proxies choose")
 	return func(cfg *testbed.Config) (err error) {
 		cfg.Circuit = circuit
 		if cfg.Link, err = link(); err != nil {
@@ -51,7 +51,7 @@ func addPathFlags(cmd *cobra.Command, circuit page.Circuit, kind string) func(*t
 		packets := *cfg.Link
 		packets.Congestion, packets.Loss, packets.Queue = *congestion, *percent/100, *queue
 		if !packets.Packets() {
-			return errors.New("--congestion must be cubic or bbr")
+			return errors.New("--congestion must be auto, cubic or bbr")
 		}
 		if err := errors.Join(packets.Check(), cfg.CheckCircuit()); err != nil {
 			return err
@@ -60,7 +60,10 @@ func addPathFlags(cmd *cobra.Command, circuit page.Circuit, kind string) func(*t
 			if !onThisMachine { // containers bring their own namespaces
 				return nil
 			}
-			return testbed.TryPackets(packets.Congestion)
+			if packets.Congestion == tap.Chosen && testbed.TryPackets("bbr") != nil {
+				packets.Congestion = "cubic" // the proxies would have no choice
+			}
+			return testbed.TryPackets(packets.HostsCongestion())
 		})
 		if usePackets {
 			cfg.Link = &packets

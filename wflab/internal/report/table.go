@@ -113,7 +113,7 @@ func simulated(run results.Run) string {
 		rate = fmt.Sprintf(" and %g Mbit/s", p.Network.Rate/1e6)
 	}
 	if p.Network.Loss > 0 {
-		rate += fmt.Sprintf(" and %.3g%% loss", 100*p.Network.Loss)
+		rate += fmt.Sprintf(" and %.3g%% loss", 100*p.Network.Loss) + map[bool]string{false: " under CUBIC", true: " under BBR"}[p.Network.BBR]
 	}
 	return fmt.Sprintf(" Simulated %s, with a link delay of %v%s each way.", how, p.Network.Delay, rate)
 }

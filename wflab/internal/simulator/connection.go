@@ -29,6 +29,7 @@ type traffic interface {
 // connection is both ends of a defense and the wires between them, in virtual time.
 type connection struct {
 	network Network
+	tick    time.Duration
 	ends    [2]end
 	now     time.Duration
 	origin  time.Duration // the output's time 0
@@ -45,6 +46,7 @@ type end struct {
 
 func (s *Simulator) newConnection(name, site string, expectedCells int) *connection {
 	conn, plan := &connection{network: s.network, output: make(trace.Trace, 0, expectedCells)}, s.plans(site)
+	conn.tick = plan.Tick
 	for _, role := range []scheduler.Role{scheduler.Client, scheduler.Bridge} {
 		conn.ends[role] = end{Endpoint: scheduler.NewEndpoint(plan, role, Rand(s.seed, name, role)), wire: s.newWire(name, role)}
 		conn.ends[role].Watch(func(d scheduler.Decision) { conn.stats.Transcript = append(conn.stats.Transcript, d) })
@@ -103,7 +105,7 @@ func (conn *connection) send(from scheduler.Role, t traffic) bool {
 	if !ok {
 		return false
 	}
-	left := e.wire.send(conn.now, cell)
+	left := e.wire.send(scheduler.AtTick(conn.now, conn.tick), cell)
 	if from == scheduler.Client {
 		conn.observe(left, trace.Up, cell.Kind)
 	}
@@ -138,7 +140,7 @@ func (conn *connection) conclude() error {
 	if client.queued.count+bridge.queued.count > 0 {
 		return errors.New("the defense stopped with cells still waiting")
 	}
-	if conn.network.Rate > 0 || conn.network.Loss > 0 { // up cells were noted before they passed the bottleneck
+	if conn.network.Rate > 0 || conn.network.Loss > 0 || conn.tick > 0 { // up cells were noted before they left
 		slices.SortStableFunc(conn.output, func(a, b trace.Cell) int { return cmp.Compare(a.Time, b.Time) })
 	}
 	return nil

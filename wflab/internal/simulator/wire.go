@@ -45,6 +45,8 @@ func (w *wire) send(now time.Duration, cell scheduler.Cell) time.Duration {
 // blockedUntil returns when the sender may next send.
 func (w *wire) blockedUntil() time.Duration {
 	switch {
+	case w.tcp == nil && w.perItem == 0:
+		return 0
 	case w.tcp == nil:
 		return w.busyUntil - bufferedFrames*w.perItem
 	case w.perItem == 0:

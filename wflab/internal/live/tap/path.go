@@ -21,6 +21,16 @@ type Path struct {
 	Queue      int     `json:"queue,omitempty"` // full packets that may wait for Rate
 }
 
+// Chosen is the Congestion of hosts whose default is CUBIC, and whose proxies choose
+// BBR as they do when deployed. With any other, they keep the one that is named.
+const Chosen = "auto"
+
+// HostsCongestion is the default of the link's routes.
+func (p Path) HostsCongestion() string { return strings.Replace(p.Congestion, Chosen, "cubic", 1) }
+
+// BBR reports whether the proxies' sockets use that.
+func (p Path) BBR() bool { return p.Congestion == "bbr" || p.Congestion == Chosen }
+
 // Packets reports whether the link carries packets. Otherwise it relays streams.
 func (p Path) Packets() bool { return p.Congestion != "" }
 
@@ -34,8 +44,8 @@ func (p Path) Check() error {
 	case p.Rate != 0 && !(p.Rate >= 1e5 && p.Rate <= 1e11):
 		return errors.New("--rate must be 0, or lie between 0.1 and 100000 Mbit/s")
 	case !p.Packets():
-	case p.Congestion != "cubic" && p.Congestion != "bbr":
-		return errors.New("--congestion must be cubic or bbr")
+	case p.Congestion != "cubic" && !p.BBR():
+		return errors.New("--congestion must be auto, cubic or bbr")
 	case !(p.Loss >= 0 && p.Loss <= 0.2):
 		return errors.New("--loss must lie between 0 and 20 percent")
 	case p.Queue < 1 || p.Queue > 10_000:
@@ -56,7 +66,11 @@ func (p Path) String() string {
 	if p.Rate > 0 {
 		text += fmt.Sprintf(", a queue of %d packets", p.Queue)
 	}
-	return text + fmt.Sprintf(", and lost %.3g%% of its packets, under %s", 100*p.Loss, strings.ToUpper(p.Congestion))
+	text += fmt.Sprintf(", and lost %.3g%% of its packets, under %s", 100*p.Loss, strings.ToUpper(p.HostsCongestion()))
+	if p.Congestion == Chosen {
+		text += " by default, in whose place the proxies chose BBR"
+	}
+	return text
 }
 
 // MeanDelay is each way, with the jitter.

@@ -34,7 +34,7 @@ func (n *Network) startClient(ctx context.Context, o offer, folder string, socks
 	c := &Client{network: n, inside: n.access, Socks: netip.AddrPortFrom(loopback(), socksPort), config: torrc.Client{
 		Node:      torrc.Node{Nickname: "client", Address: n.address, DataDir: filepath.Join(n.dir, folder)},
 		SocksPort: socksPort,
-		Proxy:     []string{n.proxy, "-enableLogging", "-logLevel=INFO", "-traceLog"},
+		Proxy:     n.proxyCommand("-enableLogging", "-logLevel=INFO", "-traceLog"),
 	}}
 	if err := c.use(o); err != nil {
 		return nil, err

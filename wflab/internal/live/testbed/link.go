@@ -16,6 +16,14 @@ const linksSocket = "links"
 
 func (c Config) hasPackets() bool { return c.Link != nil && c.Link.Packets() }
 
+// proxyCommand is the program and its flags, for an end of a link.
+func (n *Network) proxyCommand(flags ...string) []string {
+	if n.cfg.hasPackets() && n.cfg.Link.Congestion != tap.Chosen {
+		flags = append(flags, "-keepCongestion")
+	}
+	return append([]string{n.proxy}, flags...)
+}
+
 // TryPackets returns why this process cannot make a link of packets, or nil.
 func TryPackets(congestion string) error {
 	trial, err := netns.New()
@@ -60,7 +68,7 @@ func (n *Network) link(bridge netip.AddrPort) (observer.Tap, netip.AddrPort, err
 	}
 	var near packetlink.End
 	err = n.access.Do(func() (err error) {
-		near, err = packetlink.ClientEnd(far.Number, path.Congestion)
+		near, err = packetlink.ClientEnd(far.Number, path.HostsCongestion())
 		return err
 	})
 	if err != nil {
@@ -77,7 +85,7 @@ func (n *Network) newBridgeEnd() (end packetlink.End, err error) {
 	number := n.links
 	n.mu.Unlock()
 	err = n.core.Do(func() error {
-		end, err = packetlink.BridgeEnd(number, n.cfg.Link.Congestion)
+		end, err = packetlink.BridgeEnd(number, n.cfg.Link.HostsCongestion())
 		return err
 	})
 	return end, err

@@ -264,7 +264,7 @@ func (n *Network) startBridge(ctx context.Context, name string, entrance netip.A
 	if err != nil {
 		return nil, err
 	}
-	proxy := append([]string{n.proxy, "-enableLogging", "-logLevel=INFO"}, flags...)
+	proxy := append(n.proxyCommand("-enableLogging", "-logLevel=INFO"), flags...)
 	bridge := torrc.Bridge{Relay: n.relay(name, ports[0]), Entrance: entrance, Proxy: proxy}
 	if n.cfg.hasPackets() { // each link has an address of its own for the bridge
 		bridge.Entrance = netip.IPv4Unspecified()

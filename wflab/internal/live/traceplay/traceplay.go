@@ -61,7 +61,7 @@ type Config struct {
 // Network is the simulator's model of the same link.
 func Network(link tap.Path, roundTrip time.Duration) simulator.Network {
 	return simulator.Network{
-		Delay: link.MeanDelay(), Rate: link.Rate, Loss: link.Loss, BBR: link.Congestion == "bbr", ClosedLoop: true, RoundTrip: roundTrip,
+		Delay: link.MeanDelay(), Rate: link.Rate, Loss: link.Loss, BBR: link.BBR(), ClosedLoop: true, RoundTrip: roundTrip,
 	}
 }
 

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package beat
+
+func newTimer() timer { return newGoTimer() }

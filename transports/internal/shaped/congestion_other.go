@@ -1,0 +1,7 @@
+//go:build !linux
+
+package shaped
+
+import "errors"
+
+func setCongestion(uintptr, string) error { return errors.ErrUnsupported }
