@@ -19,7 +19,7 @@ import (
 func Dial(ctx context.Context, line string) (base.Conn, error) { return new(Dialer).Dial(ctx, line) }
 
 // Dialer connects to bridges. Its connections share their pools, and the count
-// for padding-cap. The zero value works, and it is safe for concurrent use.
+// for a line's cap. The zero value works, and it is safe for concurrent use.
 type Dialer struct {
 	// StateDir, if set, keeps the pools fetched from bridges between runs.
 	StateDir string

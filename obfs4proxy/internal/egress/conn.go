@@ -172,6 +172,9 @@ func (c *conn) Share() float64 {
 	return c.limits.pacer.share()
 }
 
+// Patience lets a transport with flow control of its own keep the same limit.
+func (c *conn) Patience() time.Duration { return c.patience }
+
 // CloseWrite passes a half-close on.
 func (c *conn) CloseWrite() error {
 	if half, ok := c.Conn.(interface{ CloseWrite() error }); ok {

@@ -21,6 +21,7 @@ const (
 
 var (
 	errPeerClosed   = errors.New("shaped: the peer closed the connection")
+	errNoCredit     = errors.New("shaped: the peer stopped reading")
 	errCloseStalled = errors.New("shaped: the peer stopped reading before the connection closed")
 )
 
@@ -115,7 +116,7 @@ func (c *conn) Write(p []byte) (int, error) {
 	}()
 	written := 0
 	for written < len(p) {
-		if err := c.awaitWritable(func() bool { return c.room() > 0 }); err != nil {
+		if err := c.awaitRoom(); err != nil {
 			return written, err
 		}
 		n := min(len(p)-written, c.room())
@@ -132,6 +133,20 @@ func (c *conn) Write(p []byte) (int, error) {
 }
 
 func (c *conn) room() int { return min(maxOutgoing-c.outgoing.length, c.credit.room()) }
+
+// awaitRoom holds a peer that grants nothing to the socket's patience, if that has any.
+func (c *conn) awaitRoom() error {
+	if socket, ok := c.raw.(interface{ Patience() time.Duration }); ok && socket.Patience() > 0 && c.credit.room() == 0 {
+		defer time.AfterFunc(socket.Patience(), func() {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			if c.credit.room() == 0 {
+				c.fail(errNoCredit)
+			}
+		}).Stop()
+	}
+	return c.awaitWritable(func() bool { return c.room() > 0 })
+}
 
 // tell gives the endpoint an event on the caller's goroutine, which a
 // defense's panic must not reach.

@@ -89,6 +89,10 @@ func (c *conn) sendLoop() error {
 			return nil
 		}
 		if batch != nil {
+			now := time.Now()
+			for _, streamBytes := range batch.payloads {
+				report(c.onFrame, now, true, int(streamBytes))
+			}
 			_, err := c.raw.Write(batch.frames)
 			c.buffers.putOutbox(batch)
 			if err != nil {
@@ -207,11 +211,11 @@ func (c *conn) emit(due time.Duration, frameType byte, payload []byte, streamByt
 		}
 	}
 	c.outbox.frames = seal(c.outbox.frames, c.encoder, frameType, payload)
-	c.account(true, streamBytes)
+	c.outbox.payloads = append(c.outbox.payloads, uint16(streamBytes))
+	c.charge(streamBytes)
 }
 
-func (c *conn) account(sent bool, streamBytes int) {
-	report(c.onFrame, sent, streamBytes)
+func (c *conn) charge(streamBytes int) {
 	if c.meter != nil {
 		if err := c.meter.charge(streamBytes == 0); err != nil {
 			c.fail(err)
@@ -219,9 +223,9 @@ func (c *conn) account(sent bool, streamBytes int) {
 	}
 }
 
-func report(onFrame func(base.Frame), sent bool, streamBytes int) {
+func report(onFrame func(base.Frame), at time.Time, sent bool, streamBytes int) {
 	if onFrame != nil {
-		onFrame(base.Frame{Time: time.Now(), Sent: sent, Payload: streamBytes, Padding: scheduler.CellSize - streamBytes})
+		onFrame(base.Frame{Time: at, Sent: sent, Payload: streamBytes, Padding: scheduler.CellSize - streamBytes})
 	}
 }
 
@@ -254,12 +258,13 @@ func (c *conn) receiveLoop(frames *frameReader) error {
 func (c *conn) deliver(frames *frameReader) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	now := c.now()
+	came := time.Now()
+	now := came.Sub(c.epoch)
 	c.advance(now)
 	for c.err == nil {
 		frame, ok, err := frames.buffered()
 		if ok {
-			err = c.receive(now, frame)
+			err = c.receive(came, frame)
 		}
 		if err != nil {
 			return err
@@ -279,9 +284,9 @@ func (c *conn) deliver(frames *frameReader) error {
 	return c.err
 }
 
-func (c *conn) receive(now time.Duration, frame framing.Frame) error {
+func (c *conn) receive(came time.Time, frame framing.Frame) error {
 	if frame.Kind == typeClose {
-		report(c.onFrame, false, 0)
+		report(c.onFrame, came, false, 0)
 		return errPeerClosed
 	}
 	cell, err := parseCell(frame)
@@ -304,6 +309,7 @@ func (c *conn) receive(now time.Duration, frame framing.Frame) error {
 		c.credit.granted()
 		c.writable.Broadcast()
 	}
-	c.account(false, len(stream))
-	return c.endpoint.Receive(now, cell)
+	report(c.onFrame, came, false, len(stream))
+	c.charge(len(stream))
+	return c.endpoint.Receive(came.Sub(c.epoch), cell)
 }

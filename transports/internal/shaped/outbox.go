@@ -34,10 +34,11 @@ func roomOn(raw net.Conn) int {
 
 // outbox holds the sealed frames that leave in the next write.
 type outbox struct {
-	frames []byte
-	due    time.Duration            // of the first
-	room   int                      // in frames
-	cell   [scheduler.CellSize]byte // the one being sealed
+	frames   []byte
+	payloads []uint16                 // the stream's bytes in each
+	due      time.Duration            // of the first
+	room     int                      // in frames
+	cell     [scheduler.CellSize]byte // the one being sealed
 }
 
 func (o *outbox) throttled() bool { return o.room < burstFrames }
@@ -50,9 +51,9 @@ func (o *outbox) full(now time.Duration) bool {
 func (p *bufferPool) getOutbox(due time.Duration, room int) *outbox {
 	o, ok := p.outboxes.Get().(*outbox)
 	if !ok {
-		o = &outbox{frames: make([]byte, 0, batchFrames*frameSize)}
+		o = &outbox{frames: make([]byte, 0, batchFrames*frameSize), payloads: make([]uint16, 0, burstFrames)}
 	}
-	o.frames, o.due, o.room = o.frames[:0], due, room
+	o.frames, o.payloads, o.due, o.room = o.frames[:0], o.payloads[:0], due, room
 	return o
 }
 

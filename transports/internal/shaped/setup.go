@@ -163,7 +163,7 @@ func (ch *channel) send(message []byte) error {
 		for more && len(frames) < cap(frames) {
 			n := min(len(message), scheduler.CellSize)
 			frames = seal(frames, ch.encoder, typeSetup, message[:n])
-			report(ch.host.OnFrame, true, 0)
+			report(ch.host.OnFrame, time.Now(), true, 0)
 			message, more = message[n:], n == scheduler.CellSize
 		}
 		ch.raw.SetWriteDeadline(time.Now().Add(setupPatience))
@@ -189,7 +189,7 @@ func (ch *channel) receive(limit int) ([]byte, error) {
 		case len(message)+len(frame.Payload) > limit:
 			return nil, fmt.Errorf("shaped: the peer sent more than the %d bytes expected", limit)
 		}
-		report(ch.host.OnFrame, false, 0)
+		report(ch.host.OnFrame, time.Now(), false, 0)
 		if message = append(message, frame.Payload...); len(frame.Payload) < scheduler.CellSize {
 			return message, nil
 		}
