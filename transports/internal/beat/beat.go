@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// period is the time between beats, and the most that one is put off.
-	period = time.Millisecond
+	// period is the time between beats, and dither the most that one is put off.
+	period, dither = 1 * time.Millisecond, time.Millisecond
 	// restAfter is how long a beat without alarms keeps its goroutine.
 	restAfter = 100 * time.Millisecond
 )
@@ -108,7 +108,7 @@ func (b *Beat) arm() {
 		b.timer.reset(restAfter)
 	} else if first := b.alarms[0].at; first != b.armed {
 		b.armed = first
-		b.timer.reset(time.Duration(first)*period + rand.N(period) - time.Since(b.epoch))
+		b.timer.reset(time.Duration(first)*period + rand.N(dither) - time.Since(b.epoch))
 	}
 }
 
