@@ -11,6 +11,9 @@ SOAKTIME ?= 20m
 FUZZTIME ?= 5m
 FUZZ     ?= .
 
+# It guides the proxy's build. To renew it: bin/bench -parts busy -scale 0.5 -cpuprofile FILE
+PROFILE := obfs4proxy/cpu.pgo
+
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI         ?= .tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 GOPTLIB          := git.torproject.org/pluggable-transports/goptlib.git
@@ -31,7 +34,8 @@ export GO
 # Go names the proxy after its folder, as the first release did. Both names stay.
 build: EXE = $(shell $(GO) env GOEXE)
 build: workspace
-	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags "-X main.version=$(VERSION)" -o bin/ ./obfs4proxy ./wflab
+	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags "-X main.version=$(VERSION)" -o bin/ -pgo $(PROFILE) ./obfs4proxy
+	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags "-X main.version=$(VERSION)" -o bin/ ./wflab
 	ln -f bin/obfs4proxy$(EXE) bin/chameleon-proxy$(EXE)
 
 demo: build
@@ -108,7 +112,7 @@ soak: build bin/bench
 	bin/bench -scale $(SCALE) -parts soak -soak $(SOAKTIME)
 
 bin/bench: workspace
-	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -o $@ ./obfs4proxy/internal/bench
+	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -pgo $(PROFILE) -o $@ ./obfs4proxy/internal/bench
 
 fuzz: workspace
 	@.ci/fuzz $(FUZZTIME) '$(FUZZ)'

@@ -14,8 +14,9 @@ import (
 )
 
 const (
-	// period is the time between beats, and dither the most that one is put off.
-	period, dither = 1 * time.Millisecond, time.Millisecond
+	// period is the least time between beats, and dither the most that one is put off.
+	// On a loaded host, real data moves a write by about a hundredth of that.
+	period, dither = time.Millisecond, 3 * time.Millisecond
 	// restAfter is how long a beat without alarms keeps its goroutine.
 	restAfter = 100 * time.Millisecond
 )
