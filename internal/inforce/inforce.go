@@ -32,7 +32,10 @@ func (s Setting) String() string {
 }
 
 // The options of a bridge line that cap what it may use.
-const PaddingCap, TotalCap = "padding-cap", "total-cap"
+const (
+	PaddingCap = "padding-cap"
+	TotalCap   = "total-cap"
+)
 
 // Cap is one of those options. The zero value is none.
 type Cap struct {
