@@ -55,7 +55,7 @@ func (r *run) measure(ctx context.Context, sources []source) error {
 
 // describe fills in what needs no attack.
 func (r *run) describe(ctx context.Context, sub *subject) (err error) {
-	if sub.row.Traffic, err = r.traffic(sub); err != nil || !r.plan.Leakage {
+	if sub.row.Traffic, err = traffic(r.split, r.plan.Protocol, sub.test); err != nil || !r.plan.Leakage {
 		return err
 	}
 	train, test := r.split.monitored(r.split.train), r.split.monitored(r.split.test)
@@ -115,41 +115,4 @@ func loaded(t trace.Trace, percent int) trace.Trace {
 		return t[:i]
 	}
 	return t
-}
-
-// traffic counts the cells of the test visit of median size.
-func (r *run) traffic(sub *subject) (results.Traffic, error) {
-	const originalBins, mostBins = 50, 200
-	if len(r.split.test) == 0 {
-		return results.Traffic{}, nil
-	}
-	bySize := slices.Clone(r.split.monitored(r.split.test))
-	slices.SortStableFunc(bySize, func(a, b visit) int { return a.original.Cells - b.original.Cells })
-	v := bySize[len(bySize)/2]
-	original, err := v.original.Load()
-	if err != nil {
-		return results.Traffic{}, err
-	}
-	t, err := sub.test[slices.IndexFunc(r.split.test, func(other visit) bool { return other.index == v.index })].Load()
-	step := max(original.Duration()/originalBins, time.Millisecond)
-	if r.wholeVisits() { // the load is a small part of such a visit
-		step = min(step, time.Second)
-	}
-	traffic := results.Traffic{Site: r.split.sites[v.class], Visit: v.Visit, Step: step.Seconds()}
-	for _, c := range t {
-		bin, kind := int((c.Time-t[0].Time)/step), 0
-		if bin >= mostBins {
-			traffic.Later++
-			continue
-		}
-		if c.Dir == trace.Down {
-			kind = 2
-		}
-		if c.Dummy {
-			kind++
-		}
-		traffic.Bins = append(traffic.Bins, make([][4]int, max(0, bin+1-len(traffic.Bins)))...)
-		traffic.Bins[bin][kind]++
-	}
-	return traffic, err
 }
