@@ -27,7 +27,7 @@ import (
 	"github.com/chameleon-pt/chameleon/defenses/wtfpad"
 )
 
-// All returns every defense.
+// All returns every built-in defense.
 func All() []defense.Definition {
 	return []defense.Definition{
 		null.Definition(),
@@ -50,10 +50,22 @@ func All() []defense.Definition {
 	}
 }
 
+// Lookup returns the built-in defense of that name.
+func Lookup(name string) (defense.Definition, error) { return Registry{}.Lookup(name) }
+
+// Parse is [Registry.Parse] for the built-in defenses.
+func Parse(text string) (defense.Spec, error) { return Registry{}.Parse(text) }
+
+// Registry is the defenses that a program knows: the built-in ones, and its own.
+type Registry struct{ Extra []defense.Definition }
+
+// All returns every defense.
+func (r Registry) All() []defense.Definition { return append(All(), r.Extra...) }
+
 // Lookup returns the defense of that name.
-func Lookup(name string) (defense.Definition, error) {
+func (r Registry) Lookup(name string) (defense.Definition, error) {
 	var names []string
-	for _, d := range All() {
+	for _, d := range r.All() {
 		if d.Name == name {
 			return d, nil
 		}
@@ -64,7 +76,7 @@ func Lookup(name string) (defense.Definition, error) {
 
 // Parse reads a name and its options as a torrc holds them, such as
 // "front w-min=1 w-max=13", and the file that they name.
-func Parse(text string) (defense.Spec, error) {
+func (r Registry) Parse(text string) (defense.Spec, error) {
 	name, args, err := options.ParseSpec(text)
 	if err != nil {
 		return defense.Spec{}, fmt.Errorf("%.60s: %w", name, err)
@@ -72,7 +84,7 @@ func Parse(text string) (defense.Spec, error) {
 	if name == "" {
 		return defense.Spec{}, errors.New("the defense's name is missing")
 	}
-	d, err := Lookup(name)
+	d, err := r.Lookup(name)
 	if err != nil {
 		return defense.Spec{}, err
 	}

@@ -13,7 +13,7 @@ import (
 // Probe connects to a bridge as a client would, sends no data, and hangs up. It
 // returns the defense's settings there; an obfs4 bridge tells none. A bridge
 // that does not run what the line says is a [*base.ConfigError].
-func Probe(ctx context.Context, dial base.DialFunc, name, address string, args options.Args) (options.Args, error) {
+func (r Registry) Probe(ctx context.Context, dial base.DialFunc, name, address string, args options.Args) (options.Args, error) {
 	var raw net.Conn
 	keep := func(ctx context.Context, network, address string) (_ net.Conn, err error) {
 		raw, err = dial(ctx, network, address)
@@ -22,7 +22,7 @@ func Probe(ctx context.Context, dial base.DialFunc, name, address string, args o
 	if name == obfs4Name {
 		return nil, probeObfs4(ctx, keep, address, args)
 	}
-	t, err := lookupShaped(name)
+	t, err := r.lookupShaped(name)
 	if err != nil {
 		return nil, &base.ConfigError{Err: err}
 	}

@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/defenses/front"
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
 
@@ -54,6 +56,38 @@ func TestUnknownKeysOnABridgeLine(t *testing.T) {
 			if check(name, mistake) == nil {
 				t.Errorf("%s passes over %s", name, mistake)
 			}
+		}
+	}
+}
+
+func TestARegistryTakesOnlySoundDefenses(t *testing.T) {
+	own := func(change func(*defense.Definition)) defense.Definition {
+		d := front.Definition()
+		d.Name = "mine"
+		change(&d)
+		return d
+	}
+	sound := own(func(*defense.Definition) {})
+	r, err := NewRegistry(sound)
+	if err != nil || !r.Defends("mine") || r.CheckBridge("mine", options.Args{"w-min": "2"}) != nil {
+		t.Errorf("the registry does not run a sound defense: %v", err)
+	}
+	if _, err := Lookup("mine"); err == nil {
+		t.Error("a program's own defense became a built-in one")
+	}
+	if _, err := NewRegistry(sound, sound); err == nil {
+		t.Error("a name was taken twice")
+	}
+	for want, change := range map[string]func(*defense.Definition){
+		`"front": that name is taken`: func(d *defense.Definition) { d.Name = "front" },
+		`"obfs4": that name is taken`: func(d *defense.Definition) { d.Name = "obfs4" },
+		"small letters":               func(d *defense.Definition) { d.Name = "my-defense" },
+		"needs Prepare":               func(d *defense.Definition) { d.Prepare = nil },
+		"cert is taken":               func(d *defense.Definition) { d.Options = options.Schema{options.Text("cert", "", "")} },
+		"Options lack":                func(d *defense.Definition) { d.File = &defense.File{Option: "model"} },
+	} {
+		if _, err := NewRegistry(own(change)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
 		}
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/chameleon-pt/chameleon/common/options"
-	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/internal/torconf"
 )
@@ -18,7 +17,7 @@ func (in *inspection) bridge() {
 		in.transportPort(e)
 	}
 	for _, o := range offered {
-		if !isOurs(o.name) {
+		if !in.isOurs(o.name) {
 			continue
 		}
 		given := cmp.Or(settings[o.name], entry{At: o.at, Value: o.name})
@@ -27,7 +26,7 @@ func (in *inspection) bridge() {
 		if _, fixed := addresses[o.name]; !fixed {
 			in.warnf(o.at, "%s gets a random port; fix one with: %s %s 0.0.0.0:PORT", o.name, torconf.ServerAddress, o.name)
 		}
-		if defends(o.name) {
+		if in.known.Defends(o.name) {
 			in.paddingLimit(o)
 		}
 	}
@@ -71,7 +70,7 @@ func (in *inspection) byTransport(key string, offered []offer) map[string]entry 
 // defenseFile checks that tor's proxy can read the pool or model that we can.
 func (in *inspection) defenseFile(given entry) {
 	name, args, _ := options.ParseSpec(given.Value)
-	d, err := defenses.Lookup(name)
+	d, err := in.known.Defenses.Lookup(name)
 	if err != nil || d.File == nil {
 		return
 	}

@@ -82,7 +82,7 @@ func TestLines(t *testing.T) {
 		"null" + where + " cert=" + cert + " padding-cap=5":  "padding-cap 5 given",
 		"obfs4 node-id=" + fingerprint + " private-key=" + privateKey + " drbg-seed=" + privateKey[:48]: "private-key [hidden]",
 	} {
-		if got := render(t, Line(text)); !strings.Contains(got, want) {
+		if got := render(t, Line(transports.Registry{}, text)); !strings.Contains(got, want) {
 			t.Errorf("%s: no %q in: %s", text, want, got)
 		}
 	}
@@ -90,7 +90,7 @@ func TestLines(t *testing.T) {
 
 func TestDefaultsAndPresetsAreUsual(t *testing.T) {
 	for _, text := range append(transports.Names(), "regulator preset=light") {
-		if r := Line(text); len(r.findings) > 0 || len(r.sections) != 1 {
+		if r := Line(transports.Registry{}, text); len(r.findings) > 0 || len(r.sections) != 1 {
 			t.Errorf("%s: %s", text, render(t, r))
 		}
 	}

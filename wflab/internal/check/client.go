@@ -20,7 +20,7 @@ func (in *inspection) client() {
 	var defended, undefended []entry
 	for _, e := range bridges {
 		line, ok := in.bridgeLine(e.At, e.Value)
-		if defends(line.Transport) {
+		if in.known.Defends(line.Transport) {
 			defended = append(defended, e)
 		} else if ok {
 			undefended = append(undefended, e)
@@ -28,7 +28,7 @@ func (in *inspection) client() {
 		if ok && !in.isList {
 			in.dialling(e, line, offered)
 			// Tor Browser is restarted, and never reloads.
-			if isOurs(line.Transport) && !in.IsOn(torconf.DropsDescriptors) && !in.isTorBrowser() {
+			if in.isOurs(line.Transport) && !in.IsOn(torconf.DropsDescriptors) && !in.isTorBrowser() {
 				in.warnf(e.At, switchAdvice)
 			}
 		}
@@ -53,7 +53,7 @@ func (in *inspection) client() {
 // dialling finds what keeps tor from using a sound bridge line.
 func (in *inspection) dialling(e entry, line bridgeline.Line, offered []offer) {
 	if name, program := line.Transport, "PROGRAM"; name != "" && find(offered, name) == nil {
-		if isOurs(name) {
+		if in.isOurs(name) {
 			program = installed
 		}
 		in.mistakef(e.At, "no plugin offers %s; unless tor's defaults file has one, add: %s %s exec %s", name, torconf.ClientPlugin, name, program)

@@ -12,14 +12,13 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/bridgeline"
-	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/transports/base"
 )
 
 // OnlyLine returns the line in a file that holds one bridge line and no more.
-func OnlyLine(name string, file io.Reader) (string, error) {
-	in, entries, err := read(name, file)
+func OnlyLine(known transports.Registry, name string, file io.Reader) (string, error) {
+	in, entries, err := read(known, name, file)
 	if err != nil {
 		return "", err
 	}
@@ -32,11 +31,11 @@ func OnlyLine(name string, file io.Reader) (string, error) {
 
 // Live connects to the bridge of a line, and describes what it runs. It calls
 // connecting first, unless the line is at fault.
-func Live(ctx context.Context, text string, timeout time.Duration, connecting func()) (*Report, error) {
-	r := new(Report)
+func Live(ctx context.Context, known transports.Registry, text string, timeout time.Duration, connecting func()) (*Report, error) {
+	r := &Report{known: known}
 	line, err := bridgeline.Parse(text)
 	if err == nil {
-		err = transports.CheckClient(line.Transport, line.Args)
+		err = r.known.CheckClient(line.Transport, line.Args)
 	}
 	if err != nil {
 		r.mistakef(place{}, "%v", err)
@@ -53,14 +52,14 @@ func Live(ctx context.Context, text string, timeout time.Duration, connecting fu
 		connected = err == nil
 		return conn, err
 	}
-	settings, err := transports.Probe(limited, dial, line.Transport, line.Address.String(), line.Args)
+	settings, err := r.known.Probe(limited, dial, line.Transport, line.Address.String(), line.Args)
 	if err != nil {
 		r.mistakef(place{}, "%s", whyFailed(err, connected, timeout))
 		return r, ctx.Err()
 	}
 	r.explain(place{}, line.Transport, settings, liveBridge)
 	r.remarks = append(r.remarks, "The bridge answered, and holds the line's cert. Its tor and its fingerprint were not tried.")
-	if d, err := defenses.Lookup(line.Transport); err == nil && d.File != nil {
+	if d, err := r.known.Defenses.Lookup(line.Transport); err == nil && d.File != nil {
 		if key := d.File.Option; line.Args[key] != "" && !strings.EqualFold(line.Args[key], settings[key]) {
 			r.warnf(place{}, "the bridge has changed its %s since this line was written; a client takes the new one", key)
 		}

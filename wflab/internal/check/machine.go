@@ -7,6 +7,8 @@ import (
 	"runtime"
 	"strings"
 	"time"
+
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
 const (
@@ -18,6 +20,8 @@ const (
 
 // Machine is what a check may ask of the computer that it runs on.
 type Machine struct {
+	// Known is the transports of this program, and so of its proxy.
+	Known transports.Registry
 	// Tor is the path of tor, if it is installed.
 	Tor string
 	// Proxies are where our own proxy may be. Only these are ever run.
@@ -27,8 +31,8 @@ type Machine struct {
 }
 
 // ThisMachine looks for tor and for the proxy that came with this program.
-func ThisMachine() Machine {
-	m := Machine{Proxies: []string{installed, packaged}}
+func ThisMachine(known transports.Registry) Machine {
+	m := Machine{Known: known, Proxies: []string{installed, packaged}}
 	if path, err := exec.LookPath("tor"); err == nil {
 		m.Tor = path
 	}

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/chameleon-pt/chameleon/common/maybenot"
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
 func machineText(t *testing.T) string {
@@ -35,7 +36,7 @@ func TestAMachineIsExplainedWhereverItStands(t *testing.T) {
 		t.Fatal(err)
 	}
 	for name, r := range map[string]*Report{
-		"a string": Line(text), "a line": Line("client " + text), "a file of one": file(t, text+"\r\n"), "a file": file(t, "\ufeff# mine\nserver "+text),
+		"a string": Line(transports.Registry{}, text), "a line": Line(transports.Registry{}, "client "+text), "a file of one": file(t, text+"\r\n"), "a file": file(t, "\ufeff# mine\nserver "+text),
 		"a list":  file(t, "title\n"+`{"client":["`+text+`"],"server":[]}`),
 		"a torrc": file(t, strings.ReplaceAll(bridgeHead, "obfs4", "maybenot")+"ServerTransportOptions maybenot machines="+path),
 	} {
@@ -51,10 +52,10 @@ func TestFaultyMachines(t *testing.T) {
 		t.Fatal(err)
 	}
 	for want, r := range map[string]*Report{
-		"mistake: the machine's string is damaged":   Line(machineText(t)[:30]),
+		"mistake: the machine's string is damaged":   Line(transports.Registry{}, machineText(t)[:30]),
 		":2: a line must be":                         file(t, "client "+idle+"\nbridge "+idle),
 		"warning: defense 1 never pads or blocks":    file(t, "client "+idle),
-		"mistake: the machine is in Maybenot's form": Line("789c" + strings.Repeat("00", 30)),
+		"mistake: the machine is in Maybenot's form": Line(transports.Registry{}, "789c"+strings.Repeat("00", 30)),
 	} {
 		if got := render(t, r); !strings.Contains(got, want) {
 			t.Errorf("no %q in: %s", want, got)

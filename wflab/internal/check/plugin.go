@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/chameleon-pt/chameleon/internal/torconf"
-	"github.com/chameleon-pt/chameleon/transports"
 )
 
 // plugin is one line that names a transport's program.
@@ -48,7 +47,7 @@ func (in *inspection) plugins(key string) (offered []offer) {
 		}
 		p := &plugin{at: e.At, external: words[1] != "exec", path: words[2], arguments: words[3:], flags: splitFlags(words[3:])}
 		for name := range strings.FieldsFuncSeq(words[0], func(r rune) bool { return r == ',' }) {
-			if _, err := transports.Lookup(name); err != nil && !isOtherProgram(name) {
+			if _, err := in.known.Lookup(name); err != nil && !isOtherProgram(name) {
 				in.mistakef(e.At, "%v", err)
 				continue
 			}
@@ -61,10 +60,10 @@ func (in *inspection) plugins(key string) (offered []offer) {
 		}
 		if !p.external {
 			in.program(p)
-		} else if p.needsOwnProgram() {
+		} else if in.needsOwnProgram(p) {
 			in.obstaclef(e.At, "tor does not start this plugin, and Chameleon's proxy serves only a tor that starts it; write: exec %s", installed)
 		}
-		if slices.ContainsFunc(p.names, isOurs) {
+		if slices.ContainsFunc(p.names, in.isOurs) {
 			in.flags(p)
 		}
 	}

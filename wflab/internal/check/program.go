@@ -11,11 +11,20 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"strings"
+
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
-const proxyPackage = "github.com/chameleon-pt/chameleon/obfs4proxy"
+const (
+	ourModule    = "github.com/chameleon-pt/chameleon"
+	proxyPackage = ourModule + "/obfs4proxy"
+)
+
+// isOurModule is true of a dependency of a proxy that has further defenses.
+func isOurModule(m *debug.Module) bool { return m.Path == ourModule }
 
 // program checks the file that a plugin line tells tor to start.
 func (in *inspection) program(p *plugin) {
@@ -40,15 +49,17 @@ func (in *inspection) program(p *plugin) {
 	build, err := buildinfo.ReadFile(p.path)
 	switch {
 	case err == nil && build.Path == proxyPackage:
-		in.ownProgram(p, build)
-	case !slices.ContainsFunc(p.names, isOurs):
+		in.ownProgram(p, build, transports.Names())
+	case err == nil && len(in.known.Defenses.Extra) > 0 && slices.ContainsFunc(build.Deps, isOurModule):
+		in.ownProgram(p, build, in.known.Names())
+	case !slices.ContainsFunc(p.names, in.isOurs):
 	case errors.Is(err, fs.ErrPermission):
 		in.obstaclef(p.at, "%s cannot be read, so it is not known to be Chameleon's proxy; run the check as tor's user", p.path)
 	case err != nil && (isScript(p.path) || slices.ContainsFunc(p.arguments, isOwnProgram)):
 		in.obstaclef(p.at, "%s starts some other program, which the check does not follow; name the proxy itself to have it checked", p.path)
 	case err != nil || !isStock(build.Path):
 		in.mistakef(p.at, "%s is not Chameleon's proxy; name that program, such as %s", p.path, installed)
-	case p.needsOwnProgram():
+	case in.needsOwnProgram(p):
 		in.mistakef(p.at, stockProxy, p.path, installed)
 	}
 }
@@ -59,8 +70,8 @@ func isStock(path string) bool {
 	return strings.Contains(path, "lyrebird") || strings.Contains(path, "/obfs4") && !strings.Contains(path, "chameleon")
 }
 
-func (p *plugin) needsOwnProgram() bool {
-	return slices.ContainsFunc(p.names, func(name string) bool { return isOurs(name) && name != "obfs4" })
+func (in *inspection) needsOwnProgram(p *plugin) bool {
+	return slices.ContainsFunc(p.names, func(name string) bool { return in.isOurs(name) && name != "obfs4" })
 }
 
 func (in *inspection) missingProgram(p *plugin, err error) {
@@ -69,7 +80,7 @@ func (in *inspection) missingProgram(p *plugin, err error) {
 		in.mistakef(p.at, "tor takes the quotes as part of the path, and cuts it at any space; write it bare, and move a program whose path has a space")
 	case strings.ContainsAny(p.path[:1], "~$%"):
 		in.mistakef(p.at, "tor expands neither ~ nor a variable in a program's path; write it in full")
-	case p.needsOwnProgram() && (p.path == "/usr/bin/obfs4proxy" || strings.Contains(p.path, "lyrebird")):
+	case in.needsOwnProgram(p) && (p.path == "/usr/bin/obfs4proxy" || strings.Contains(p.path, "lyrebird")):
 		in.mistakef(p.at, stockProxy, p.path, installed)
 	case errors.Is(err, fs.ErrPermission):
 		in.obstaclef(p.at, "%v; run the check as tor's user", err)
@@ -80,7 +91,7 @@ func (in *inspection) missingProgram(p *plugin, err error) {
 	case isInstallPath(p.path) && !isOwnProgram(installed) && !isOwnProgram(packaged):
 		// The torrc may be meant for another machine.
 		in.obstaclef(p.at, "there is no %s on this machine; install Chameleon", p.path)
-	case !slices.ContainsFunc(p.names, isOurs):
+	case !slices.ContainsFunc(p.names, in.isOurs):
 		in.mistakef(p.at, "there is no %s on this machine", p.path)
 	case len(p.arguments) > 0 && strings.ContainsAny(p.arguments[0], `/\`) && p.arguments[0][0] != '-':
 		in.mistakef(p.at, "tor cuts the program's path at the space, and there is no %s; move the program", p.path)
@@ -114,7 +125,7 @@ func isScript(path string) bool {
 	return err == nil && string(start[:]) == "#!"
 }
 
-func (in *inspection) ownProgram(p *plugin, build *buildinfo.BuildInfo) {
+func (in *inspection) ownProgram(p *plugin, build *buildinfo.BuildInfo, has []string) {
 	for _, s := range build.Settings {
 		if s.Key == "GOOS" && s.Value != runtime.GOOS || s.Key == "GOARCH" && s.Value != runtime.GOARCH {
 			in.obstaclef(p.at, "%s was built for %s, and this machine is %s/%s", p.path, s.Value, runtime.GOOS, runtime.GOARCH)
@@ -122,7 +133,7 @@ func (in *inspection) ownProgram(p *plugin, build *buildinfo.BuildInfo) {
 		}
 	}
 	for _, name := range p.names {
-		if !isOurs(name) {
+		if !slices.Contains(has, name) {
 			in.mistakef(p.at, "Chameleon's proxy has no %s; give that a line with its own program", name)
 		}
 	}

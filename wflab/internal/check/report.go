@@ -13,10 +13,12 @@ import (
 	"unicode"
 
 	"github.com/chameleon-pt/chameleon/internal/torconf"
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
 // Report is what a check found.
 type Report struct {
+	known    transports.Registry
 	source   string // the file's name, if there is one
 	sections []section
 	findings []finding

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/chameleon-pt/chameleon/internal/torconf"
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
 var spellings = flag.Int("spellings", 60, "how many random values to have tor read")
@@ -46,7 +47,7 @@ func TestValuesAreReadAsTorReadsThem(t *testing.T) {
 			value += pieces[r.IntN(len(pieces))]
 		}
 		text := "ContactInfo" + []string{" " + value, " 7" + value + "\n", ` "` + value + "\"\n", value}[r.IntN(4)]
-		in, entries, err := read("torrc", strings.NewReader(text))
+		in, entries, err := read(transports.Registry{}, "torrc", strings.NewReader(text))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -88,7 +89,7 @@ func TestIncludesAreTors(t *testing.T) {
 		"d", "d/", "d/*", "d/*.conf", "d/.*.conf", "d/?.conf", "d/[!9]*", "*/sub/*", "d/*.none", "none/*", "nested", "none", "d/[9].conf", "loop",
 	} {
 		text := "%include " + dir + "/" + path + "\n"
-		in, _, err := read("torrc", strings.NewReader(text))
+		in, _, err := read(transports.Registry{}, "torrc", strings.NewReader(text))
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/internal/torconf"
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
 const maxRepeats = 200 // of one option
@@ -32,7 +33,7 @@ func (m Machine) File(ctx context.Context, name string, file io.Reader) (*Report
 	if holdsMaybenot(buffered) {
 		return maybenotFile(name, buffered)
 	}
-	in, entries, err := read(name, buffered)
+	in, entries, err := read(m.Known, name, buffered)
 	if err != nil {
 		return nil, err
 	}
@@ -51,12 +52,12 @@ func (m Machine) File(ctx context.Context, name string, file io.Reader) (*Report
 }
 
 // read returns the options in force, and all the lines that led to them.
-func read(name string, file io.Reader) (*inspection, []entry, error) {
+func read(known transports.Registry, name string, file io.Reader) (*inspection, []entry, error) {
 	entries, faults, err := torconf.Load(name, file, torconf.Open)
 	if err != nil {
 		return nil, nil, err
 	}
-	in := &inspection{Report: &Report{source: name}, Config: torconf.Config{}}
+	in := &inspection{Report: &Report{known: known, source: name}, Config: torconf.Config{}}
 	in.sortEntries(entries)
 	for o := range torconf.Known() {
 		if len(in.Config[o.Name]) > maxRepeats && o.Kind&torconf.Folder == 0 && o.Name != "HiddenServicePort" {
@@ -82,7 +83,7 @@ func (in *inspection) sortEntries(entries []entry) {
 			in.value(o, e)
 			in.Assign(o, e)
 			in.isList = in.isList && o.Name == "Bridge"
-		} else if _, err := netip.ParseAddrPort(e.Key); err == nil || (isOurs(e.Key) || isOtherProgram(e.Key)) && isBridgeLine(e.Value) {
+		} else if _, err := netip.ParseAddrPort(e.Key); err == nil || (in.isOurs(e.Key) || isOtherProgram(e.Key)) && isBridgeLine(e.Value) {
 			bare = append(bare, e)
 			in.Config["Bridge"] = append(in.Config["Bridge"], entry{At: e.At, Value: e.Key + " " + e.Value})
 		} else if near, ok := options.Nearest(e.Key, misspelt); ok {

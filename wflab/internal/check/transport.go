@@ -10,7 +10,6 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/bridgeline"
 	"github.com/chameleon-pt/chameleon/common/options"
-	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/transports"
@@ -18,8 +17,8 @@ import (
 )
 
 // Line checks a bridge line, a SPEC, one line of a torrc, or a Maybenot machine.
-func Line(text string) *Report {
-	r := new(Report)
+func Line(known transports.Registry, text string) *Report {
+	r := &Report{known: known}
 	key, rest := cutWord(text)
 	if IsMaybenot(text) {
 		r.maybenot(place{}, []byte(text))
@@ -46,9 +45,7 @@ func isBridgeLine(text string) bool {
 	})
 }
 
-func isOurs(name string) bool { return slices.Contains(transports.Names(), name) }
-
-func defends(name string) bool { return isOurs(name) && name != "obfs4" && name != "null" }
+func (r *Report) isOurs(name string) bool { return slices.Contains(r.known.Names(), name) }
 
 func isOtherProgram(name string) bool {
 	return slices.Contains([]string{"snowflake", "webtunnel", "conjure", "meek", "meek_lite", "obfs2", "obfs3", "scramblesuit"}, name)
@@ -69,7 +66,7 @@ func (r *Report) bridgeLine(at place, text string) (line bridgeline.Line, ok boo
 		return line, true
 	}
 	if err == nil {
-		err = transports.CheckClient(line.Transport, line.Args)
+		err = r.known.CheckClient(line.Transport, line.Args)
 	}
 	if err != nil {
 		r.mistakef(at, "%v", err)
@@ -79,7 +76,7 @@ func (r *Report) bridgeLine(at place, text string) (line bridgeline.Line, ok boo
 		r.warnf(at, "the line has no fingerprint; under tor, add it after the address so that tor can verify the bridge")
 	}
 	known := r.unknownKeys(at, line)
-	if d, err := defenses.Lookup(line.Transport); err == nil && known[offers.Preset] != "" && !offers.IsPreset(d.Options, known[offers.Preset]) {
+	if d, err := r.known.Defenses.Lookup(line.Transport); err == nil && known[offers.Preset] != "" && !offers.IsPreset(d.Options, known[offers.Preset]) {
 		r.warnf(at, "option preset: %+.30q is no preset of %s, so it works only if the bridge offers a setting of that name", known[offers.Preset], d.Name)
 		delete(known, offers.Preset)
 	}
@@ -90,7 +87,7 @@ func (r *Report) bridgeLine(at place, text string) (line bridgeline.Line, ok boo
 // unknownKeys warns of the keys that a client passes over, and returns the rest.
 func (r *Report) unknownKeys(at place, line bridgeline.Line) options.Args {
 	schema := obfs4.ClientOptions()
-	transport, _ := transports.Lookup(line.Transport)
+	transport, _ := r.known.Lookup(line.Transport)
 	if shaped, ok := transport.(interface{ ClientOptions() options.Schema }); ok {
 		schema = shaped.ClientOptions()
 	}
@@ -106,14 +103,14 @@ func (r *Report) unknownKeys(at place, line bridgeline.Line) options.Args {
 func (r *Report) spec(at place, text string) {
 	name, args, err := options.ParseSpec(text)
 	if err == nil {
-		err = transports.CheckBridge(name, args)
+		err = r.known.CheckBridge(name, args)
 	}
 	switch {
 	case err == nil:
 		r.explainOffers(at, name, args)
 	case args["padding-cap"] != "" || args["total-cap"] != "":
 		r.mistakef(at, "a cap belongs on the client's Bridge line")
-	case isOurs(name):
+	case r.isOurs(name):
 		r.mistakef(at, "%s: %v", name, err)
 	default:
 		r.mistakef(at, "%v", err)
@@ -122,7 +119,7 @@ func (r *Report) spec(at place, text string) {
 
 // explainOffers describes a bridge's default, and briefly each setting on offer.
 func (r *Report) explainOffers(at place, name string, args options.Args) {
-	d, _ := defenses.Lookup(name)
+	d, _ := r.known.Defenses.Lookup(name)
 	settings, _ := offers.Split(d.Options, args) // the transport has checked them
 	for _, s := range settings {
 		last := len(r.sections)
@@ -146,7 +143,7 @@ const (
 // explain describes options that have passed their transport's check.
 func (r *Report) explain(at place, name string, args options.Args, from end) {
 	client := from != onBridge
-	d, err := defenses.Lookup(name)
+	d, err := r.known.Defenses.Lookup(name)
 	if err != nil {
 		d = defense.Definition{Name: name, Summary: "Makes the link look like random bytes.", Options: obfs4.Options()[:1]}
 	}
@@ -184,10 +181,10 @@ func (r *Report) explain(at place, name string, args options.Args, from end) {
 		}
 		s.options = append(s.options, [3]string{key, value, origin})
 	}
-	if from == onClient && defends(name) {
+	if from == onClient && r.known.Defends(name) {
 		s.notes = append(s.notes, "The bridge's settings rule. Options that the line does not give are shown, and costed, at their defaults.")
 	}
-	if !defends(name) {
+	if !r.known.Defends(name) {
 		s.notes = append(s.notes, "It does not hide which website you visit.")
 	}
 	if d.Prepare == nil {

@@ -5,10 +5,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 )
 
-func newAttackCommand() *cobra.Command {
+func newAttackCommand(known transports.Registry) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "attack DATA [-a NAME]... [-o DIR]",
 		Short: "Score attacks on a dataset, defended or not",
@@ -17,7 +18,7 @@ func newAttackCommand() *cobra.Command {
   wflab attack defended --open-world --leakage -o out`,
 		Args: oneDataset,
 	}
-	lab := addLabFlags(cmd)
+	lab := addLabFlags(cmd, known)
 	plan := addDataPlanFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		p := plan()

@@ -11,10 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/check"
 )
 
-func newCheckCommand() *cobra.Command {
+func newCheckCommand(known transports.Registry) *cobra.Command {
 	var live bool
 	var timeout time.Duration
 	var diagram string
@@ -52,17 +53,17 @@ It may also be a Maybenot machine's string, or the name of a file of them.`,
 			switch {
 			case live:
 				if file != nil {
-					if input, err = check.OnlyLine(name, file); err != nil {
+					if input, err = check.OnlyLine(known, name, file); err != nil {
 						return fmt.Errorf("--live: %w", err)
 					}
 				}
-				report, err = check.Live(cmd.Context(), input, timeout, func() {
+				report, err = check.Live(cmd.Context(), known, input, timeout, func() {
 					fmt.Fprint(cmd.OutOrStdout(), "Connecting directly, not through tor or a proxy: your network and the bridge see it.\n\n")
 				})
 			case file != nil:
-				report, err = check.ThisMachine().File(cmd.Context(), name, file)
+				report, err = check.ThisMachine(known).File(cmd.Context(), name, file)
 			default:
-				report = check.Line(input)
+				report = check.Line(known, input)
 			}
 			if err != nil {
 				return err

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/transports/tunnel"
 )
 
@@ -63,7 +64,7 @@ func TestCheckLive(t *testing.T) {
 			// On a busy machine, a short wait can end before the step that is to fail.
 			for _, short := range []string{"1s", "5s", "25s"} {
 				out.Reset()
-				status = Run(t.Context(), "dev", strings.Fields("check --live --timeout 5m "+strings.Replace(c.args, "SHORT", short, 1)), &out, &out)
+				status = Run(t.Context(), "dev", transports.Registry{}, strings.Fields("check --live --timeout 5m "+strings.Replace(c.args, "SHORT", short, 1)), &out, &out)
 				if got = strings.Join(strings.Fields(out.String()), " "); strings.Contains(got, c.want) {
 					break
 				}

@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
 func TestCheckAndManualCommands(t *testing.T) {
@@ -25,7 +27,7 @@ func TestCheckAndManualCommands(t *testing.T) {
 		{"manual", 0, ".SS wflab pool build"},
 	} {
 		var out strings.Builder
-		if status := Run(t.Context(), "dev", strings.Fields(c.args), &out, &out); status != c.status || !strings.Contains(out.String(), c.want) {
+		if status := Run(t.Context(), "dev", transports.Registry{}, strings.Fields(c.args), &out, &out); status != c.status || !strings.Contains(out.String(), c.want) {
 			t.Errorf("%s: status %d:\n%s", c.args, status, out.String())
 		}
 	}

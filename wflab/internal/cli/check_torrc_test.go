@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
 const testCert = "cert=hOPipZ8h4101q0sTJDbB04SJ9YerYEqJ2IWkK5alNUjBRCxg3PY39AhFD5CkUposnxdHcw"
@@ -125,7 +127,7 @@ func TestCheckOfTorrcFiles(t *testing.T) {
 				t.Fatal(err)
 			}
 			var out strings.Builder
-			status := Run(t.Context(), "dev", []string{"check", path}, &out, &out)
+			status := Run(t.Context(), "dev", transports.Registry{}, []string{"check", path}, &out, &out)
 			want, absent := strings.CutPrefix(c.want, "!")
 			if strings.Contains(out.String(), want) == absent || (status == 1) != strings.Contains(out.String(), "mistake:") {
 				t.Errorf("status %d, and want %q:\n%s", status, c.want, out.String())

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/chameleon-pt/chameleon/common/options"
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 )
 
@@ -19,7 +20,7 @@ const compareTitle = "Website-fingerprinting defenses compared"
 // ballast is how many untouched bytes space out the garbage collections.
 const ballast = 128 << 20
 
-func newCompareCommand() *cobra.Command {
+func newCompareCommand(known transports.Registry) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "compare [DATA] [-d SPEC]... [-a NAME]... [-o DIR]",
 		Short: "Simulate defenses, attack them, and report side by side",
@@ -39,13 +40,13 @@ takes a quick first look, and names what that leaves out; -d all leaves out noth
   wflab compare traces --experiment configs/closed-world.experiment --sites 20 -o out`,
 		Args: optionalDataset,
 	}
-	lab, plan := addLabFlags(cmd), addCompareFlags(cmd)
+	lab, plan := addLabFlags(cmd, known), addCompareFlags(cmd)
 	file := cmd.Flags().String("experiment", "", "take the runs from this `file`; flags override its settings")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		// Traces come and go so fast that a small heap would be collected all the time.
 		defer runtime.KeepAlive(make([]byte, ballast))
 		if len(args) == 0 && !choosesWork(cmd.Flags()) {
-			first, err := experiment.NewLab(cmd.ErrOrStderr()).FirstLook(plan())
+			first, err := experiment.NewLab(known.Defenses, cmd.ErrOrStderr()).FirstLook(plan())
 			if err != nil {
 				return err
 			}
@@ -54,7 +55,7 @@ takes a quick first look, and names what that leaves out; -d all leaves out noth
 		if !cmd.Flags().Changed("experiment") {
 			return lab.run(cmd, args, compareTitle, []experiment.Plan{plan()})
 		}
-		title, plans, err := readExperiment(*file, cmd.Flags(), experiment.NewLab(cmd.ErrOrStderr()))
+		title, plans, err := readExperiment(*file, cmd.Flags(), experiment.NewLab(known.Defenses, cmd.ErrOrStderr()))
 		if err != nil {
 			return err
 		}

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
@@ -16,7 +18,7 @@ import (
 func runLab(t *testing.T, status int, want string, args ...string) string {
 	t.Helper()
 	var out strings.Builder
-	if got := Run(t.Context(), "dev", args, &out, &out); got != status || !strings.Contains(out.String(), want) {
+	if got := Run(t.Context(), "dev", transports.Registry{}, args, &out, &out); got != status || !strings.Contains(out.String(), want) {
 		t.Fatalf("%v: status %d, output:\n%s\nwant %d and %q", args, got, &out, status, want)
 	}
 	return out.String()
@@ -99,8 +101,8 @@ func TestEveryExperimentFileLoads(t *testing.T) {
 		t.Fatalf("found only %v", paths)
 	}
 	for _, path := range paths {
-		cmd := newCompareCommand()
-		if title, plans, err := readExperiment(path, cmd.Flags(), experiment.NewLab(cmd.ErrOrStderr())); err != nil || title == "" || len(plans) == 0 {
+		cmd := newCompareCommand(transports.Registry{})
+		if title, plans, err := readExperiment(path, cmd.Flags(), experiment.NewLab(defenses.Registry{}, cmd.ErrOrStderr())); err != nil || title == "" || len(plans) == 0 {
 			t.Errorf("%s: title %q, %d runs, %v", path, title, len(plans), err)
 		}
 	}
@@ -111,7 +113,7 @@ func TestOnlyFlagsThatSayWhereToWriteKeepTheFirstLook(t *testing.T) {
 		"": false, "-o out --no-cache --markdown page.md": false, "--cache c": false,
 		"-d all": true, "-o out --seed 1": true, "--slurm": true,
 	} {
-		cmd := newCompareCommand()
+		cmd := newCompareCommand(transports.Registry{})
 		if err := cmd.ParseFlags(strings.Fields(line)); err != nil || choosesWork(cmd.Flags()) != want {
 			t.Errorf("%q: want %t; %v", line, want, err)
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 )
 
@@ -28,7 +29,7 @@ func TestCopiesInFlagsAndFiles(t *testing.T) {
 		if err := cmd.ParseFlags(strings.Fields(c.flags)); err != nil {
 			t.Fatal(err)
 		}
-		_, plans, err := readExperiment(writeExperiment(t, "defense = front\n"+c.file), cmd.Flags(), experiment.NewLab(io.Discard))
+		_, plans, err := readExperiment(writeExperiment(t, "defense = front\n"+c.file), cmd.Flags(), experiment.NewLab(defenses.Registry{}, io.Discard))
 		got := fmt.Sprint(err)
 		if err == nil {
 			got = fmt.Sprint(plans[0].Copies, plans[0].Fresh)

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
@@ -14,7 +15,7 @@ func TestGeneratePages(t *testing.T) {
 	generate := func(want string, args ...string) {
 		t.Helper()
 		var out strings.Builder
-		Run(t.Context(), "dev", append([]string{"data", "generate", "--pages", "-o", folder}, args...), &out, &out)
+		Run(t.Context(), "dev", transports.Registry{}, append([]string{"data", "generate", "--pages", "-o", folder}, args...), &out, &out)
 		if !strings.Contains(out.String(), want) {
 			t.Fatalf("%v: got %q, want %q", args, out.String(), want)
 		}

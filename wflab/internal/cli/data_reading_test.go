@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"github.com/spf13/cobra"
+
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
 func generated(t *testing.T, flags ...string) string {
@@ -21,7 +23,7 @@ func TestCommandsSayHowNamesWereSplit(t *testing.T) {
 	const line = `names: SITE-VISIT (20), so "0-0" is visit 0 of site "0"`
 	for _, args := range [][]string{{"data", "info"}, {"simulate", "-d", "null"}, {"attack", "--no-cache"}, {"pool", "build", "-o", data + ".pool"}} {
 		var stdout, stderr strings.Builder
-		if Run(t.Context(), "dev", append(args, data), &stdout, &stderr); strings.Count(stderr.String(), line) != 1 || strings.Contains(stdout.String(), "names:") {
+		if Run(t.Context(), "dev", transports.Registry{}, append(args, data), &stdout, &stderr); strings.Count(stderr.String(), line) != 1 || strings.Contains(stdout.String(), "names:") {
 			t.Errorf("%v: standard error is %q", args, &stderr)
 		}
 	}
@@ -52,7 +54,7 @@ func TestReaderFlagsWithoutBearingAreNoted(t *testing.T) {
 			each(sub)
 		}
 	}
-	each(newRootCommand("dev"))
+	each(newRootCommand(transports.Registry{}, "dev"))
 }
 
 func TestNoScoreWithATraceOnBothSides(t *testing.T) {

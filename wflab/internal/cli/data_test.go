@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
 func TestDataCommands(t *testing.T) {
@@ -13,7 +15,7 @@ func TestDataCommands(t *testing.T) {
 	check := func(status int, want string, args ...string) string {
 		t.Helper()
 		var out strings.Builder
-		if got := Run(t.Context(), "dev", append([]string{"data"}, args...), &out, &out); got != status || strings.Count(out.String(), want) != 1 {
+		if got := Run(t.Context(), "dev", transports.Registry{}, append([]string{"data"}, args...), &out, &out); got != status || strings.Count(out.String(), want) != 1 {
 			t.Fatalf("%v: status %d, output %q; want %d and %q once", args, got, out.String(), status, want)
 		}
 		return out.String()
@@ -32,7 +34,7 @@ func TestDataCommands(t *testing.T) {
 }
 
 func TestAMistypedSubcommandFails(t *testing.T) {
-	for _, group := range newRootCommand("dev").Commands() {
+	for _, group := range newRootCommand(transports.Registry{}, "dev").Commands() {
 		if group.HasSubCommands() {
 			runLab(t, 1, "wflab: unknown command", group.Name(), "mistyped")
 		}

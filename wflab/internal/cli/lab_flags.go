@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
@@ -22,14 +23,15 @@ const builtinNote = "No DATA was given, so this ran on built-in pages. They are 
 
 // labFlags say where plans read, cache and report.
 type labFlags struct {
+	known            transports.Registry
 	data             *dataFlags
 	output, markdown string
 	cache            experiment.CacheChoice
 	slurm            *slurmFlags
 }
 
-func addLabFlags(cmd *cobra.Command) *labFlags {
-	f, flags := &labFlags{data: addReaderFlags(cmd)}, cmd.Flags()
+func addLabFlags(cmd *cobra.Command, known transports.Registry) *labFlags {
+	f, flags := &labFlags{known: known, data: addReaderFlags(cmd)}, cmd.Flags()
 	flags.StringVarP(&f.output, "output", "o", "", "`folder` for report.html, and the results as JSON, CSV and Markdown")
 	flags.StringVar(&f.markdown, "markdown", "", "write the tables to this `file`, as a Markdown page")
 	flags.StringVar(&f.cache.Dir, "cache", "", "`folder` for finished trainings and checkpoints (default: wflab in the user's cache folder)")
@@ -42,7 +44,7 @@ func addLabFlags(cmd *cobra.Command) *labFlags {
 // run carries out plans. It finds what faults it can before the long work, and
 // writes the report after every plan.
 func (f *labFlags) run(cmd *cobra.Command, args []string, title string, plans []experiment.Plan) error {
-	ctx, lab, out := cmd.Context(), experiment.NewLab(cmd.ErrOrStderr()), cmd.OutOrStdout()
+	ctx, lab, out := cmd.Context(), experiment.NewLab(f.known.Defenses, cmd.ErrOrStderr()), cmd.OutOrStdout()
 	if err := lab.Ready(ctx, plans...); err != nil {
 		return err
 	}

@@ -28,7 +28,7 @@ func TestPoolBuildAndShow(t *testing.T) {
 	lab := func(wantStatus int, want string, args ...string) {
 		t.Helper()
 		var out bytes.Buffer
-		if status := Run(t.Context(), "dev", args, &out, &out); status != wantStatus || !strings.Contains(out.String(), want) {
+		if status := Run(t.Context(), "dev", transports.Registry{}, args, &out, &out); status != wantStatus || !strings.Contains(out.String(), want) {
 			t.Fatalf("%v: status %d, want %d and %q in:\n%s", args, status, wantStatus, want, &out)
 		}
 	}

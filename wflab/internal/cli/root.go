@@ -10,10 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/slurm"
 )
 
-func newRootCommand(version string) *cobra.Command {
+func newRootCommand(known transports.Registry, version string) *cobra.Command {
 	root := &cobra.Command{
 		Use:           "wflab",
 		Short:         "Simulate, attack and compare website-fingerprinting defenses",
@@ -25,17 +26,17 @@ func newRootCommand(version string) *cobra.Command {
 		return fmt.Errorf("%w (see %s --help)", err, cmd.CommandPath())
 	})
 	root.AddCommand(
-		newAttackCommand(),
-		newCheckCommand(),
-		newCompareCommand(),
+		newAttackCommand(known),
+		newCheckCommand(known),
+		newCompareCommand(known),
 		newDataCommand(),
 		newFitCommand(),
-		newJobCommand(),
+		newJobCommand(known),
 		newManualCommand(),
 		newPoolCommand(),
-		newSimulateCommand(),
-		newTestbedCommand(),
-		newTuneCommand(),
+		newSimulateCommand(known),
+		newTestbedCommand(known),
+		newTuneCommand(known),
 	)
 	return root
 }
@@ -47,8 +48,8 @@ func newGroupCommand(name, short string) *cobra.Command {
 }
 
 // Run executes one command line and returns the exit status.
-func Run(ctx context.Context, version string, args []string, stdout, stderr io.Writer) int {
-	root := newRootCommand(version)
+func Run(ctx context.Context, version string, known transports.Registry, args []string, stdout, stderr io.Writer) int {
+	root := newRootCommand(known, version)
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)

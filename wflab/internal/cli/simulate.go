@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
@@ -35,7 +35,7 @@ func addNetworkFlags(cmd *cobra.Command) func() simulator.Network {
 	}
 }
 
-func newSimulateCommand() *cobra.Command {
+func newSimulateCommand(known transports.Registry) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "simulate DATA -d SPEC [-o DIR]",
 		Short: "Defend every page or trace of a dataset, and report the cost",
@@ -58,7 +58,7 @@ func newSimulateCommand() *cobra.Command {
 	cobra.CheckErr(cmd.MarkFlagRequired("defense"))
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		spec, err := defenses.Parse(*specText)
+		spec, err := known.Defenses.Parse(*specText)
 		if err != nil {
 			return err
 		}

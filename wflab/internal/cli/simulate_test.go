@@ -7,6 +7,8 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+
+	"github.com/chameleon-pt/chameleon/transports"
 )
 
 func TestSimulateCommand(t *testing.T) {
@@ -15,7 +17,7 @@ func TestSimulateCommand(t *testing.T) {
 	check := func(status int, want string, args ...string) string {
 		t.Helper()
 		var out, log strings.Builder
-		if got := Run(t.Context(), "dev", args, &out, &log); got != status || !strings.Contains(out.String()+log.String(), want) {
+		if got := Run(t.Context(), "dev", transports.Registry{}, args, &out, &log); got != status || !strings.Contains(out.String()+log.String(), want) {
 			t.Fatalf("%v: status %d, output %q %q; want %d and %q", args, got, out.String(), log.String(), status, want)
 		}
 		return out.String()

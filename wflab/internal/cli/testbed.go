@@ -10,11 +10,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
-func newTestbedCommand() *cobra.Command {
+func newTestbedCommand(known transports.Registry) *cobra.Command {
 	cmd := newGroupCommand("testbed", "Run the defenses on a private Tor network")
 	// A closed terminal gets the same clean stop as Ctrl-C, unless under nohup.
 	stop := func() {}
@@ -27,18 +28,18 @@ func newTestbedCommand() *cobra.Command {
 	}
 	cmd.PersistentPostRun = func(*cobra.Command, []string) { stop() }
 	cmd.AddCommand(
-		newTestbedBrowseCommand(),
-		newTestbedCollectCommand(),
-		newTestbedDemoCommand(),
-		newTestbedNodeCommand(),
-		newTestbedPlayCommand(),
-		newTestbedReplayCommand(),
-		newTestbedReportCommand(),
+		newTestbedBrowseCommand(known),
+		newTestbedCollectCommand(known),
+		newTestbedDemoCommand(known),
+		newTestbedNodeCommand(known),
+		newTestbedPlayCommand(known),
+		newTestbedReplayCommand(known),
+		newTestbedReportCommand(known),
 	)
 	return cmd
 }
 
-func newTestbedDemoCommand() *cobra.Command {
+func newTestbedDemoCommand(known transports.Registry) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo [-d SPEC]...",
 		Short: "Load a page through real tor with each transport of one bridge",
@@ -49,7 +50,7 @@ today's size, and demo prints the load time and the real and dummy cells each wa
   wflab testbed demo -d null -d "chameleon pool=my.pool"`,
 		Args: cobra.NoArgs,
 	}
-	bridge, path := addBridgeFlags(cmd, nil), addPathFlags(cmd, testbed.DefaultCircuit(), autoLink)
+	bridge, path := addBridgeFlags(cmd, known, nil), addPathFlags(cmd, testbed.DefaultCircuit(), autoLink)
 	keep := cmd.Flags().String("keep", "", "keep torrc files, logs and trace logs in this new `DIR`")
 	timeout := cmd.Flags().Duration("timeout", 5*time.Minute, "give up after this long")
 	limit := cmd.Flags().Duration("load-timeout", 45*time.Second, "stop a load after this long, and say how far it got")

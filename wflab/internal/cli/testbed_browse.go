@@ -8,12 +8,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/browse"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
 
-func newTestbedBrowseCommand() *cobra.Command {
+func newTestbedBrowseCommand(known transports.Registry) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "browse [PAGES] -o DIR [-d SPEC]...",
 		Short: "Collect a dataset with a real browser, on a private Tor network",
@@ -30,8 +31,8 @@ With --root or --pages, it loads files from a folder over plain HTTP instead.`,
   wflab testbed browse my-hars -d "chameleon preset={light,strong}" --visits 20 --clients 8 -o live`,
 		Args: cobra.MaximumNArgs(1),
 	}
-	network, readSite := addLoopbackFlags(cmd, page.Circuit{}, 1), addSiteFlags(cmd)
-	jobs, report := addBrowseFlags(cmd), addReportFlags(cmd)
+	network, readSite := addLoopbackFlags(cmd, known, page.Circuit{}, 1), addSiteFlags(cmd)
+	jobs, report := addBrowseFlags(cmd), addReportFlags(cmd, known)
 	flags := cmd.Flags()
 	flags.Lookup("circuit").Usage += " (default 290ms,8, or none for a folder of files)"
 	flags.Lookup("clients").DefValue = "4, or 1 for a folder of files"
@@ -59,7 +60,7 @@ With --root or --pages, it loads files from a folder over plain HTTP instead.`,
 	return cmd
 }
 
-func newTestbedCollectCommand() *cobra.Command {
+func newTestbedCollectCommand(known transports.Registry) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "collect URLS -d SPEC --socks ADDRESS --state DIR -o DIR",
 		Short: "Record visits to a list of pages through your own tor",
@@ -85,7 +86,7 @@ Run it once for each setting and for null, with one DIR; then wflab testbed repo
 		if err != nil {
 			return fmt.Errorf("--socks: want an IP address and a port: %w", err)
 		}
-		specs, err := parseLiveSpecs([]string{*specText})
+		specs, err := parseLiveSpecs(known, []string{*specText})
 		if err == nil && len(specs) > 1 {
 			err = errors.New("your tor runs one setting at a time: switch its Bridge line and collect again, into the same folder, for each")
 		}
@@ -106,7 +107,7 @@ Run it once for each setting and for null, with one DIR; then wflab testbed repo
 		if job.Browser != nil {
 			job.Browser.Public = true
 		}
-		part, err := testbed.Collect(cmd.Context(), specs[0], socks, *state, job, stageLog(cmd))
+		part, err := testbed.Collect(cmd.Context(), known, specs[0], socks, *state, job, stageLog(cmd))
 		if err != nil {
 			return err
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
@@ -30,7 +31,7 @@ func stageLog(cmd *cobra.Command) func(string) {
 }
 
 // addBridgeFlags gives cmd the bridge's flags, and returns their reader.
-func addBridgeFlags(cmd *cobra.Command, defaults []string) func() (testbed.Config, error) {
+func addBridgeFlags(cmd *cobra.Command, known transports.Registry, defaults []string) func() (testbed.Config, error) {
 	usage := "a transport and the bridge's options for it, as a `SPEC`; key={a,b} gives one for each value"
 	if defaults == nil {
 		usage += " (default: every live transport)"
@@ -38,8 +39,8 @@ func addBridgeFlags(cmd *cobra.Command, defaults []string) func() (testbed.Confi
 	specs := cmd.Flags().StringArrayP("defense", "d", defaults, usage)
 	proxy := cmd.Flags().String("proxy", "", "the chameleon-proxy `FILE` (default: the one built or installed with wflab)")
 	return func() (cfg testbed.Config, err error) {
-		cfg.Proxy, cfg.Progress = *proxy, stageLog(cmd)
-		if cfg.Specs, err = parseLiveSpecs(*specs); err == nil && cfg.Proxy == "" {
+		cfg.Proxy, cfg.Known, cfg.Progress = *proxy, known, stageLog(cmd)
+		if cfg.Specs, err = parseLiveSpecs(known, *specs); err == nil && cfg.Proxy == "" {
 			cfg.Proxy, err = testbed.FindProxy()
 		}
 		return cfg, err
@@ -47,7 +48,7 @@ func addBridgeFlags(cmd *cobra.Command, defaults []string) func() (testbed.Confi
 }
 
 // parseLiveSpecs takes the sweeps that compare does.
-func parseLiveSpecs(texts []string) ([]testbed.Spec, error) {
+func parseLiveSpecs(known transports.Registry, texts []string) ([]testbed.Spec, error) {
 	var all []string
 	for _, text := range texts {
 		swept, err := experiment.Sweep(text)
@@ -56,7 +57,7 @@ func parseLiveSpecs(texts []string) ([]testbed.Spec, error) {
 		}
 		all = append(all, swept...)
 	}
-	return testbed.ParseSpecs(all)
+	return testbed.ParseSpecs(known, all)
 }
 
 // withControl adds null, against which a report measures the rest, unless the run
@@ -71,8 +72,8 @@ func withControl(specs []testbed.Spec, dir string) []testbed.Spec {
 
 // addLoopbackFlags gives cmd the flags of a network that records visits, with
 // these defaults, and returns their reader.
-func addLoopbackFlags(cmd *cobra.Command, circuit page.Circuit, copies int) func() (testbed.Config, error) {
-	bridge, path := addBridgeFlags(cmd, comparedLive()), addPathFlags(cmd, circuit, autoLink)
+func addLoopbackFlags(cmd *cobra.Command, known transports.Registry, circuit page.Circuit, copies int) func() (testbed.Config, error) {
+	bridge, path := addBridgeFlags(cmd, known, comparedLive()), addPathFlags(cmd, circuit, autoLink)
 	clients := cmd.Flags().Int("clients", copies, "clients for each setting, which share its visits")
 	keep := cmd.Flags().String("keep", "", "keep torrc files, logs and trace logs in this new `DIR`")
 	return func() (testbed.Config, error) {

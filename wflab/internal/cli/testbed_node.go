@@ -15,9 +15,10 @@ import (
 )
 
 // newTestbedNodeCommand is what the containers of docker/compose.yml run.
-func newTestbedNodeCommand() *cobra.Command {
+func newTestbedNodeCommand(known transports.Registry) *cobra.Command {
 	parent := newGroupCommand("node", "Run one container's part of the Docker testbed")
 	var node testbed.Node
+	node.Known = known
 	flags := parent.PersistentFlags()
 	flags.StringVar(&node.Shared, "shared", "/shared", "the `DIR` that all nodes share")
 	flags.StringVar(&node.Dir, "keep", "/tmp/node", "a new `DIR` for this node's torrc, keys and logs")
@@ -47,10 +48,10 @@ func newTestbedNodeCommand() *cobra.Command {
 	var specs []string
 	var chosen string
 	bridge := role("bridge", "The bridge, which offers every transport", 0, func(cmd *cobra.Command, _ []string) (err error) {
-		if node.Specs, err = parseLiveSpecs(overruled(specs, chosen)); err != nil {
+		if node.Specs, err = parseLiveSpecs(known, overruled(specs, chosen)); err != nil {
 			return err
 		}
-		for _, name := range transports.Names() {
+		for _, name := range known.Names() {
 			if !slices.ContainsFunc(node.Specs, func(s testbed.Spec) bool { return s.Transport == name }) {
 				node.Specs = append(node.Specs, testbed.Spec{Transport: name})
 			}
@@ -81,7 +82,7 @@ func newTestbedNodeCommand() *cobra.Command {
 	role("outlast LINE", "Download through a bridge line until that is cut, and time the recovery", 1, func(cmd *cobra.Command, args []string) error {
 		return node.Outlast(cmd.Context(), args[0], limit)
 	}).Flags().DurationVar(&limit, "limit", time.Minute, "fail if no page arrives for this long")
-	parent.AddCommand(newTestbedLabCommand(&node.Shared), newTestbedNodePlayCommand(&node.Shared))
+	parent.AddCommand(newTestbedLabCommand(known, &node.Shared), newTestbedNodePlayCommand(known, &node.Shared))
 	return parent
 }
 
@@ -101,9 +102,9 @@ func overruled(specs []string, chosen string) []string {
 	return all
 }
 
-func newTestbedLabCommand(shared *string) *cobra.Command {
+func newTestbedLabCommand(known transports.Registry, shared *string) *cobra.Command {
 	cmd := &cobra.Command{Use: "lab [PAGES] -o DIR", Short: "Have the clients' browsers make visits, and report on them", Args: cobra.MaximumNArgs(1)}
-	jobs, report := addBrowseFlags(cmd), addReportFlags(cmd)
+	jobs, report := addBrowseFlags(cmd), addReportFlags(cmd, known)
 	root := cmd.Flags().String("root", testbed.DocumentationRoot, "the `DIR` that the origin serves")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := report.check(cmd); err != nil {
@@ -118,9 +119,9 @@ func newTestbedLabCommand(shared *string) *cobra.Command {
 	return cmd
 }
 
-func newTestbedNodePlayCommand(shared *string) *cobra.Command {
+func newTestbedNodePlayCommand(known transports.Registry, shared *string) *cobra.Command {
 	cmd := &cobra.Command{Use: "play [PAGES] -o DIR", Short: "Have the clients play pages, and report on them", Args: cobra.MaximumNArgs(1)}
-	jobs, report := addPlayFlags(cmd), addReportFlags(cmd)
+	jobs, report := addPlayFlags(cmd), addReportFlags(cmd, known)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := report.check(cmd); err != nil {
 			return err

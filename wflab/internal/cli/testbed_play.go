@@ -8,13 +8,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
 
-func newTestbedPlayCommand() *cobra.Command {
+func newTestbedPlayCommand(known transports.Registry) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "play [PAGES] -o DIR [-d SPEC]...",
 		Short: "Compare defenses by playing pages through real tor",
@@ -31,7 +32,7 @@ and Chameleon's until its trickle has ended, which takes about three. So more
   wflab testbed play my-hars -d null -d chameleon --loads 10 --clients 6 -o live`,
 		Args: cobra.MaximumNArgs(1),
 	}
-	network, jobs, report := addLoopbackFlags(cmd, testbed.DefaultCircuit(), 5), addPlayFlags(cmd), addReportFlags(cmd)
+	network, jobs, report := addLoopbackFlags(cmd, known, testbed.DefaultCircuit(), 5), addPlayFlags(cmd), addReportFlags(cmd, known)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		cfg, err := network()
 		if err == nil && cfg.Circuit == (page.Circuit{}) {

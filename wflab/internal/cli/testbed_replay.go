@@ -7,12 +7,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/traceplay"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
-func newTestbedReplayCommand() *cobra.Command {
+func newTestbedReplayCommand(known transports.Registry) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "replay [DATA] -o DIR [-d SPEC]...",
 		Short: "Compare defenses by playing a dataset through the real proxies",
@@ -24,7 +25,7 @@ Without DATA, the run uses undefended loads of the built-in pages.`,
 		Example: `  wflab testbed replay traces --sites 20 --visits 30 -o live`,
 		Args:    cobra.MaximumNArgs(1),
 	}
-	bridge, readLink, report := addBridgeFlags(cmd, comparedLive()), addLinkFlags(cmd), addReportFlags(cmd)
+	bridge, readLink, report := addBridgeFlags(cmd, known, comparedLive()), addLinkFlags(cmd), addReportFlags(cmd, known)
 	data, flags := &labFlags{data: addDataFlags(cmd)}, cmd.Flags()
 	out := flags.StringP("output", "o", "", "`DIR` for the recording and the report; a run resumes what it finds there")
 	sites := flags.Int("sites", 0, "play only the first so many sites")
@@ -52,13 +53,13 @@ Without DATA, the run uses undefended loads of the built-in pages.`,
 			return err
 		}
 		job := live.Replay{
-			Dir: *out, Specs: cfg.Specs, Sites: *sites, Visits: *perSite, Stage: cfg.Progress, Log: cmd.ErrOrStderr(),
+			Dir: *out, Known: known, Specs: cfg.Specs, Sites: *sites, Visits: *perSite, Stage: cfg.Progress, Log: cmd.ErrOrStderr(),
 			Config: traceplay.Config{Proxy: cfg.Proxy, Link: *link, RoundTrip: *roundTrip, Clients: cmp.Or(*clients, 20*runtime.NumCPU())},
 		}
 		if err := job.Record(cmd.Context(), undefended.Set); err != nil {
 			return err
 		}
-		return writeLiveReport(cmd, args, *out, report.plan())
+		return report.write(cmd, args, *out, report.plan())
 	}
 	return cmd
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/kfp"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live"
@@ -18,11 +19,12 @@ import (
 
 // reportFlags are those of a command that records visits, then reports on them.
 type reportFlags struct {
+	known   transports.Registry
 	attacks []string
 }
 
-func addReportFlags(cmd *cobra.Command) *reportFlags {
-	f := &reportFlags{}
+func addReportFlags(cmd *cobra.Command, known transports.Registry) *reportFlags {
+	f := &reportFlags{known: known}
 	cmd.Flags().StringSliceVarP(&f.attacks, "attack", "a", []string{kfp.New().Name()}, "`name` of an attack; wflab testbed report has more settings")
 	return f
 }
@@ -33,10 +35,10 @@ func (f *reportFlags) plan() experiment.Plan {
 
 // check finds a fault in the attacks before the visits are made.
 func (f *reportFlags) check(cmd *cobra.Command) error {
-	return experiment.NewLab(cmd.ErrOrStderr()).Ready(cmd.Context(), f.plan())
+	return experiment.NewLab(f.known.Defenses, cmd.ErrOrStderr()).Ready(cmd.Context(), f.plan())
 }
 
-func newTestbedReportCommand() *cobra.Command {
+func newTestbedReportCommand(known transports.Registry) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "report DIR [-a NAME]...",
 		Short:   "Attack a recording, and write its report into it",
@@ -45,17 +47,17 @@ func newTestbedReportCommand() *cobra.Command {
 	}
 	plan := addAttackFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		f := reportFlags{attacks: plan().Attacks}
+		f := reportFlags{known: known, attacks: plan().Attacks}
 		if err := f.check(cmd); err != nil {
 			return err
 		}
-		return writeLiveReport(cmd, args, args[0], plan())
+		return f.write(cmd, args, args[0], plan())
 	}
 	return cmd
 }
 
-func writeLiveReport(cmd *cobra.Command, args []string, dir string, plan experiment.Plan) error {
-	lab := experiment.NewLab(cmd.ErrOrStderr())
+func (f *reportFlags) write(cmd *cobra.Command, args []string, dir string, plan experiment.Plan) error {
+	lab := experiment.NewLab(f.known.Defenses, cmd.ErrOrStderr())
 	release, err := lab.OpenCache(experiment.CacheChoice{})
 	if err != nil {
 		return err
@@ -95,5 +97,5 @@ func (f *reportFlags) afterVisits(cmd *cobra.Command, args []string, job testbed
 	if job.Play != nil {
 		plan.Seed = job.Play.Seed
 	}
-	return writeLiveReport(cmd, args, job.Dir, plan)
+	return f.write(cmd, args, job.Dir, plan)
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chameleon-pt/chameleon/common/options"
-	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/tune"
@@ -19,7 +19,7 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
-func newTuneCommand() *cobra.Command {
+func newTuneCommand(known transports.Registry) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "tune [DATA] -d SPEC --time PERCENT --accuracy PERCENT",
 		Short: "Search a defense's options, within limits on two of time, bandwidth and accuracy",
@@ -32,7 +32,7 @@ rest with full ones. Run it again to search on from where it stopped.`,
   wflab tune pages -d "regulator preset=modern" --time 20 --bandwidth 80 --vary r,d,n`,
 		Args: optionalDataset,
 	}
-	lab, network, flags := addLabFlags(cmd), addNetworkFlags(cmd), cmd.Flags()
+	lab, network, flags := addLabFlags(cmd, known), addNetworkFlags(cmd), cmd.Flags()
 	plan := experiment.Plan{Name: "The pick, on sites that were not searched on", Protocol: experiment.DefaultProtocol()}
 	var search tune.Search
 	specText := flags.StringP("defense", "d", "", "the defense, and the options to start from, as a `SPEC`")
@@ -63,7 +63,7 @@ rest with full ones. Run it again to search on from where it stopped.`,
 		search.Goal = tune.Goal{Time: share("time"), Bandwidth: share("bandwidth"), Accuracy: share("accuracy"), OnBound: *onBound}
 		plan.Network = network()
 		search.Network, search.Seed, search.Log = plan.Network, plan.Seed, cmd.ErrOrStderr()
-		if search.Start, err = defenses.Parse(*specText); err != nil {
+		if search.Start, err = known.Defenses.Parse(*specText); err != nil {
 			return err
 		}
 		_, search.Given, _ = options.ParseSpec(*specText) // it has just parsed
@@ -76,7 +76,7 @@ rest with full ones. Run it again to search on from where it stopped.`,
 		if search.Repeat > 1 {
 			plan.Repeat = []int{search.Repeat}
 		}
-		if err := errors.Join(search.Check(), experiment.NewLab(cmd.ErrOrStderr()).Ready(cmd.Context(), plan)); err != nil {
+		if err := errors.Join(search.Check(), experiment.NewLab(known.Defenses, cmd.ErrOrStderr()).Ready(cmd.Context(), plan)); err != nil {
 			return err
 		}
 		if lab.slurm.on && !flags.Changed("within") {
@@ -88,7 +88,7 @@ rest with full ones. Run it again to search on from where it stopped.`,
 }
 
 func (f *labFlags) tune(cmd *cobra.Command, args []string, search tune.Search, plan experiment.Plan) error {
-	ctx, lab, out := cmd.Context(), experiment.NewLab(cmd.ErrOrStderr()), cmd.OutOrStdout()
+	ctx, lab, out := cmd.Context(), experiment.NewLab(f.known.Defenses, cmd.ErrOrStderr()), cmd.OutOrStdout()
 	data, about, done, err := f.open(cmd, args, lab)
 	if err != nil {
 		return err

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 )
 
@@ -33,7 +34,7 @@ func TestBayesErrorIsOfTheMonitoredTestVisits(t *testing.T) {
 	same(t, "trainings", len(f.Lab.Attacks[0].(embedder).tasks), 1)
 
 	f.Plan.Attacks = []string{"kfp"}
-	if err := NewLab(io.Discard).Check(f.Plan); err == nil || !strings.Contains(err.Error(), "--bayes needs a network") {
+	if err := NewLab(defenses.Registry{}, io.Discard).Check(f.Plan); err == nil || !strings.Contains(err.Error(), "--bayes needs a network") {
 		t.Errorf("got %v", err)
 	}
 }

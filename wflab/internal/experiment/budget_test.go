@@ -4,11 +4,13 @@ import (
 	"io"
 	"strings"
 	"testing"
+
+	"github.com/chameleon-pt/chameleon/defenses"
 )
 
 func TestAnAttacksOwnOptions(t *testing.T) {
 	resolve := func(spec string) (version string, err error) {
-		attacks, _, err := NewLab(io.Discard).resolve(Plan{Protocol: DefaultProtocol(), Attacks: []string{spec}})
+		attacks, _, err := NewLab(defenses.Registry{}, io.Discard).resolve(Plan{Protocol: DefaultProtocol(), Attacks: []string{spec}})
 		if err != nil {
 			return err.Error(), err
 		}

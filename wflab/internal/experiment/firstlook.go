@@ -13,7 +13,7 @@ import (
 func (l *Lab) FirstLook(plan Plan) (Plan, error) {
 	plan.Defenses, plan.SkipHabits = nil, true
 	var leftOut []string
-	for _, d := range l.Defenses {
+	for _, d := range l.Defenses.All() {
 		defaults, err := d.Options.Resolve(nil)
 		if err != nil {
 			return plan, fmt.Errorf("%s: %w", d.Name, err)

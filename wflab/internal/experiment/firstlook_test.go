@@ -6,13 +6,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
 func TestFirstLookNamesAllThatItLacks(t *testing.T) {
 	t.Setenv("WFLAB_PYTHON", "/nonexistent")
-	lab := NewLab(io.Discard)
+	lab := NewLab(defenses.Registry{}, io.Discard)
 	release, err := lab.OpenCache(CacheChoice{None: true})
 	if err != nil {
 		t.Fatal(err)
@@ -33,7 +34,7 @@ func TestFirstLookNamesAllThatItLacks(t *testing.T) {
 			t.Errorf("%s: %+v", row.Label, row)
 		}
 	}
-	for _, d := range lab.Defenses {
+	for _, d := range lab.Defenses.All() {
 		if slices.Contains(measured, d.Name) == strings.Contains(run.Notes[0], " "+d.Name) {
 			t.Errorf("%s must be either measured or named in %q", d.Name, run.Notes[0])
 		}

@@ -10,8 +10,8 @@ import (
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
-	"github.com/chameleon-pt/chameleon/defenses/front"
 	"github.com/chameleon-pt/chameleon/defenses/null"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
@@ -132,7 +132,7 @@ type fixture struct {
 func newFixture(t *testing.T, specs ...string) *fixture {
 	f := &fixture{data: Data{Set: codedSet(nil)}, spy: &spy{name: "spy"}, fitter: &spyFitter{}}
 	f.Lab = Lab{
-		Defenses: []defense.Definition{null.Definition(), front.Definition(), withFile("pooled", "pool"), withFile("modelled", "model")},
+		Defenses: defenses.Registry{Extra: []defense.Definition{withFile("pooled", "pool"), withFile("modelled", "model")}},
 		Attacks:  []attack.Attack{f.spy, &spy{name: "blind", blind: true}},
 		Fitter:   f.fitter, Cache: cache.Dir(t.TempDir()), Log: io.Discard,
 	}

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/chameleon-pt/chameleon/common/atomicfile"
+	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/slurm"
 )
@@ -58,7 +59,7 @@ func (l *Lab) Describe(job Job, entry slurm.Job) (_ slurm.Job, err error) {
 }
 
 // Work does the job in a file, and stores its result. trial does a search's.
-func (l *Lab) Work(ctx context.Context, path string, trial func(context.Context, Data, json.RawMessage) (any, error)) error {
+func (l *Lab) Work(ctx context.Context, path string, trial func(context.Context, defenses.Registry, Data, json.RawMessage) (any, error)) error {
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return err
@@ -77,7 +78,7 @@ func (l *Lab) Work(ctx context.Context, path string, trial func(context.Context,
 		}
 		defer whole.Close()
 		if job.Piece == nil {
-			return trial(ctx, data, job.Trial)
+			return trial(ctx, l.Defenses, data, job.Trial)
 		}
 		return l.do(ctx, data, *job.Piece, job.Key)
 	})

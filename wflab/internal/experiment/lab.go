@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/chameleon-pt/chameleon/defenses/defense"
+	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/neural"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
@@ -25,7 +25,7 @@ import (
 
 // Lab is what plans draw on.
 type Lab struct {
-	Defenses []defense.Definition
+	Defenses defenses.Registry
 	Attacks  []attack.Attack
 	Fitter   Fitter
 	Recover  func(context.Context, neural.RecoveryTask) (neural.Recovery, error)

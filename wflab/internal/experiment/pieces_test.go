@@ -12,6 +12,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/pageload"
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/kfp"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
@@ -46,7 +47,7 @@ func storedData(t *testing.T) Data {
 }
 
 func realLab(t *testing.T) *Lab {
-	lab := NewLab(io.Discard)
+	lab := NewLab(defenses.Registry{}, io.Discard)
 	if _, err := lab.OpenCache(CacheChoice{Dir: t.TempDir()}); err != nil {
 		t.Fatal(err)
 	}
@@ -60,7 +61,7 @@ func work(t *testing.T, job slurm.Job, attacks []attack.Attack) (string, error) 
 	if err := os.WriteFile(path, job.File, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	lab := NewLab(&log)
+	lab := NewLab(defenses.Registry{}, &log)
 	lab.Attacks = attacks
 	err := lab.Work(t.Context(), path, nil)
 	return log.String(), err

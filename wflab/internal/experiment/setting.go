@@ -59,7 +59,7 @@ func (l *Lab) parseSettings(specs []string) (settings []setting, err error) {
 // Surakav's references and Maybenot's machines do not, so the built-in ones serve.
 // A machine without PyTorch gets the other rows, and the names of those that it lacks.
 func (l *Lab) everyDefense() (specs, lacking []string) {
-	for _, d := range l.Defenses {
+	for _, d := range l.Defenses.All() {
 		switch {
 		case d.Name == "null":
 		case !describesSites(d):
@@ -131,15 +131,11 @@ func (l *Lab) parseSetting(label string) (setting, error) {
 	if name == "" {
 		return setting{}, errors.New("the name is missing")
 	}
-	var names []string
-	for _, d := range l.Defenses {
-		names = append(names, d.Name)
+	d, err := l.Defenses.Lookup(name)
+	if err != nil {
+		return setting{}, err
 	}
-	at := slices.Index(names, name)
-	if at < 0 {
-		return setting{}, options.UnknownName("defense", name, names)
-	}
-	s, d := setting{label: label}, l.Defenses[at]
+	s := setting{label: label}
 	if s.fit, err = l.takeFitting(d, args); err != nil {
 		return s, err
 	}

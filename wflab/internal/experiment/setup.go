@@ -26,8 +26,8 @@ func Attacks() []attack.Attack {
 
 // NewLab returns a lab with every defense, attack and fit. It can check plans;
 // to run them it needs OpenCache.
-func NewLab(log io.Writer) *Lab {
-	return &Lab{Defenses: defenses.All(), Attacks: Attacks(), Recover: neural.Recover, Fitter: fit.NewTable(log), Log: log}
+func NewLab(known defenses.Registry, log io.Writer) *Lab {
+	return &Lab{Defenses: known, Attacks: Attacks(), Recover: neural.Recover, Fitter: fit.NewTable(log), Log: log}
 }
 
 // Ready is Check for several plans, and also finds whether this machine can

@@ -5,8 +5,9 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/common/trace"
-	"github.com/chameleon-pt/chameleon/defenses"
+	"github.com/chameleon-pt/chameleon/defenses/chameleon"
 	"github.com/chameleon-pt/chameleon/defenses/chameleon/pool"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/internal/steps"
@@ -26,7 +27,7 @@ func (s poolSettings) stepSpecs() (specs []defense.Spec, err error) {
 		}
 	}
 	for _, text := range wanted {
-		spec, err := defenses.Parse("chameleon " + text)
+		spec, err := chameleonWith(text)
 		if err != nil {
 			return nil, fmt.Errorf("--options: %w", err)
 		}
@@ -70,4 +71,12 @@ func (s poolSettings) addSteps(ctx context.Context, file []byte, specs []defense
 		tables = append(tables, table)
 	}
 	return pool.WithSteps(file, steps.Format(tables...))
+}
+
+func chameleonWith(text string) (defense.Spec, error) {
+	args, err := options.ParseArgs(text)
+	if err != nil {
+		return defense.Spec{}, err
+	}
+	return chameleon.Definition().Configure(args)
 }

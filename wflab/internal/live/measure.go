@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
@@ -58,6 +59,7 @@ type pair struct {
 // comparison is a report in the making.
 type comparison struct {
 	recording.Setup
+	known defenses.Registry
 	plan  experiment.Plan
 	pairs []pair // the control comes first
 	// shared are the control's visits that every defense made, as places in its set.
@@ -69,7 +71,7 @@ type comparison struct {
 // Measure attacks the recording in dir. Where its link is known, each defense has
 // a simulated row too.
 func Measure(ctx context.Context, lab *experiment.Lab, dir string, plan experiment.Plan) (about results.Data, run results.Run, err error) {
-	c := &comparison{plan: plan}
+	c := &comparison{known: lab.Defenses, plan: plan}
 	defer c.close()
 	if err := c.open(dir); err != nil {
 		return about, run, err

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
@@ -19,6 +20,7 @@ import (
 type Replay struct {
 	traceplay.Config
 	Dir           string
+	Known         transports.Registry
 	Specs         []testbed.Spec
 	Sites, Visits int // only the first so many sites, and visits of each; 0 is all
 	Stage         func(string)
@@ -38,7 +40,7 @@ func (r Replay) Record(ctx context.Context, set *dataset.Set) (err error) {
 	if err != nil {
 		return err
 	}
-	if r.Defenses, err = openDefenses(r.Dir, r.Specs, setup); err != nil {
+	if r.Defenses, err = openDefenses(r.Known, r.Dir, r.Specs, setup); err != nil {
 		return err
 	}
 	if err := recordInput(ctx, r.Dir, setup, visits); err != nil {
@@ -81,11 +83,11 @@ func chooseVisits(ctx context.Context, set *dataset.Set, sites, perSite int) (vi
 
 // openDefenses checks every spec before it writes, since what a refused run left
 // in dir would bind the next one.
-func openDefenses(dir string, specs []testbed.Spec, setup recording.Setup) (list []traceplay.Defense, err error) {
+func openDefenses(known transports.Registry, dir string, specs []testbed.Spec, setup recording.Setup) (list []traceplay.Defense, err error) {
 	list = make([]traceplay.Defense, len(specs))
 	for i, spec := range specs {
 		list[i].Args, list[i].Trickle = spec.Args, spec.Trickle()
-		if list[i].Quiet, err = spec.Quiet(); err != nil {
+		if list[i].Quiet, err = spec.Quiet(known); err != nil {
 			return nil, err
 		}
 	}

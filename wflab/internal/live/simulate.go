@@ -32,7 +32,7 @@ func (c *comparison) simulate(ctx context.Context, dir, scratch string) error {
 		seed, c.plan.Circuit, c.plan.Network.ClosedLoop, c.plan.Network.RoundTrip = c.Seed, c.Circuit, false, 0
 	}
 	for i, p := range c.pairs {
-		sim, err := p.live.newSimulator(c.plan.Network, seed)
+		sim, err := p.live.newSimulator(c.known, c.plan.Network, seed)
 		if err != nil && i == 0 {
 			return err
 		} else if err != nil {
@@ -60,14 +60,14 @@ func (c *comparison) simulate(ctx context.Context, dir, scratch string) error {
 	return nil
 }
 
-func (p *recordedPart) newSimulator(network simulator.Network, seed uint64) (*simulator.Simulator, error) {
+func (p *recordedPart) newSimulator(known defenses.Registry, network simulator.Network, seed uint64) (*simulator.Simulator, error) {
 	switch {
 	case p.IsControl():
 		return simulator.New(simulator.Null(), network, seed)
 	case p.Retuned:
 		return nil, errors.New("its defaults have changed since it was recorded")
 	}
-	spec, err := defenses.Parse(p.Spec)
+	spec, err := known.Parse(p.Spec)
 	if err != nil {
 		return nil, err
 	}

@@ -70,12 +70,12 @@ func (s Search) submit(ctx context.Context, settings ...options.Args) error {
 }
 
 // Work does a trial that a search submitted.
-func Work(ctx context.Context, data experiment.Data, text json.RawMessage) (any, error) {
+func Work(ctx context.Context, known defenses.Registry, data experiment.Data, text json.RawMessage) (any, error) {
 	var job trialJob
 	if err := json.Unmarshal(text, &job); err != nil {
 		return nil, err
 	}
-	spec, err := defenses.Parse(job.Spec)
+	spec, err := known.Parse(job.Spec)
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 )
@@ -33,7 +34,7 @@ func BenchmarkUnderTor(b *testing.B) {
 	}
 	var specs []Spec
 	for text := range strings.SplitSeq("null,"+*benchDefenses, ",") {
-		spec, err := parseSpec(text)
+		spec, err := parseSpec(transports.Registry{}, text)
 		if err != nil {
 			b.Fatalf("-defenses: %q: %v", text, err)
 		}

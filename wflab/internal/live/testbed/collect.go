@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"path/filepath"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/browse"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/observer"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
@@ -12,8 +13,8 @@ import (
 
 // Collect records a job's visits through someone's own tor, whose proxy keeps
 // its trace log in stateDir.
-func Collect(ctx context.Context, spec Spec, socks netip.AddrPort, stateDir string, job Job, log func(string)) (*recording.Part, error) {
-	quiet, err := spec.Quiet()
+func Collect(ctx context.Context, known transports.Registry, spec Spec, socks netip.AddrPort, stateDir string, job Job, log func(string)) (*recording.Part, error) {
+	quiet, err := spec.Quiet(known)
 	if err != nil {
 		return nil, err
 	}

@@ -23,6 +23,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/transports/tunnel"
 	"github.com/chameleon-pt/chameleon/wflab/internal/check"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/child"
@@ -112,7 +113,7 @@ type mutantLab struct {
 }
 
 func startMutantLab(t *testing.T) *mutantLab {
-	specs, err := ParseSpecs(lines("front n-client=20 n-server=20", "obfs4"))
+	specs, err := ParseSpecs(transports.Registry{}, lines("front n-client=20 n-server=20", "obfs4"))
 	if err != nil {
 		t.Fatal(err)
 	}

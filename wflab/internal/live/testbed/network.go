@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/chameleon-pt/chameleon/internal/offers"
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/netns"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/packetlink"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/tap"
@@ -31,7 +32,8 @@ var runningExit = regexp.MustCompile(`(?m)^s .*\bExit\b.*\bRunning\b`)
 
 // Config describes a network.
 type Config struct {
-	Proxy string // the path of chameleon-proxy
+	Proxy string              // the path of chameleon-proxy
+	Known transports.Registry // what that proxy offers
 	Specs []Spec
 	// Link, if set, puts a tap between each client and the bridge.
 	Link *tap.Path
@@ -80,7 +82,7 @@ func newNetwork(cfg Config, address netip.Addr) *Network {
 	if cfg.Progress == nil {
 		cfg.Progress = func(string) {}
 	}
-	n := &Network{cfg: cfg, address: address, layout: torrc.Network{Modelled: cfg.hasCircuit()}}
+	n := &Network{cfg: cfg, address: address, layout: torrc.Network{Known: cfg.Known, Modelled: cfg.hasCircuit()}}
 	n.bridgeEnd = n.newBridgeEnd
 	return n
 }

@@ -169,7 +169,7 @@ func (node Node) publishBridge(n *Network) error {
 	}
 	var notices []offerNotice
 	for _, o := range n.offers {
-		quiet, _ := o.Quiet() // the proxy has accepted the same options
+		quiet, _ := o.Quiet(node.Known) // the proxy has accepted the same options
 		notices = append(notices, offerNotice{o, quiet})
 		if err := node.board().write("lines/"+o.Name(), []byte("Bridge "+o.Line+"\n")); err != nil {
 			return err

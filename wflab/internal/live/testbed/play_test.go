@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/pageplay"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
@@ -99,7 +100,7 @@ func TestTheDemoSaysHowFarAStoppedLoadGot(t *testing.T) {
 
 func TestTheDemoSaysThatItLeavesOutATrickle(t *testing.T) {
 	for text, want := range map[string]bool{"chameleon": true, "chameleon preset=steady": false, "chameleon quiet=1": false, "front": false} {
-		spec, err := parseSpec(text)
+		spec, err := parseSpec(transports.Registry{}, text)
 		var table strings.Builder
 		if err == nil {
 			err = WriteLoads(&table, []Load{{Spec: spec, Isolated: true}})
@@ -123,7 +124,7 @@ func TestOnlyALongRunOfTricklesIsAnnounced(t *testing.T) {
 		{"chameleon linger=1", 20, 1, ""},
 		{"chameleon preset=steady", 100, 1, ""},
 	} {
-		spec, err := parseSpec(c.spec)
+		spec, err := parseSpec(transports.Registry{}, c.spec)
 		said := ""
 		spec.WarnOfTrickle(c.visits, c.clients, func(line string) { said = line })
 		if err != nil || !strings.Contains(said, c.want) || (said == "") != (c.want == "") {

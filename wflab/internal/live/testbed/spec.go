@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/options"
-	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
@@ -41,8 +40,8 @@ func (s Spec) String() string { return strings.TrimSpace(s.Transport + " " + s.A
 
 // Quiet returns how long after the last traffic the defense stops. It reads
 // the files that the options name, and so finds their faults early.
-func (s Spec) Quiet() (time.Duration, error) {
-	d, err := defenses.Lookup(s.Transport)
+func (s Spec) Quiet(known transports.Registry) (time.Duration, error) {
+	d, err := known.Defenses.Lookup(s.Transport)
 	if err != nil {
 		return 0, fmt.Errorf("%s has no cells to record; use null for undefended visits", s.Transport)
 	}
@@ -56,14 +55,14 @@ func (s Spec) Quiet() (time.Duration, error) {
 
 // ParseSpecs checks texts such as "chameleon pool=my.pool". No text stands for
 // every live transport, with its defaults.
-func ParseSpecs(texts []string) ([]Spec, error) {
+func ParseSpecs(known transports.Registry, texts []string) ([]Spec, error) {
 	if len(texts) == 0 {
-		texts = transports.Names()
+		texts = known.Names()
 	}
 	var specs []Spec
 	seen, settings := map[string]bool{}, map[string]int{}
 	for _, text := range texts {
-		spec, err := parseSpec(text)
+		spec, err := parseSpec(known, text)
 		if err != nil {
 			return nil, fmt.Errorf("%+.80q: %w", text, err)
 		}
@@ -84,7 +83,7 @@ func ParseSpecs(texts []string) ([]Spec, error) {
 	return specs, nil
 }
 
-func parseSpec(text string) (Spec, error) {
+func parseSpec(known transports.Registry, text string) (Spec, error) {
 	name, args, err := options.ParseSpec(text)
 	if err != nil {
 		return Spec{}, err
@@ -95,5 +94,5 @@ func parseSpec(text string) (Spec, error) {
 	if args[offers.Option] != "" {
 		return Spec{}, errors.New("the testbed writes the bridge's offer itself; give each setting as a SPEC, or sweep as in preset={light,strong}")
 	}
-	return Spec{Transport: name, Args: args}, transports.CheckBridge(name, args)
+	return Spec{Transport: name, Args: args}, known.CheckBridge(name, args)
 }

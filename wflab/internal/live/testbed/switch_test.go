@@ -45,7 +45,7 @@ func newSwitchLab(t testing.TB, limit time.Duration, texts ...string) *switchLab
 	ctx, cancel := context.WithTimeout(t.Context(), limit)
 	t.Cleanup(cancel)
 	l := &switchLab{t: t, ctx: ctx, lines: map[string]string{}}
-	specs, err := ParseSpecs(texts)
+	specs, err := ParseSpecs(transports.Registry{}, texts)
 	l.must(err)
 	l.Network = newNetwork(Config{Proxy: buildProxy(t), Specs: specs}, loopback())
 	t.Cleanup(func() { l.Close() })

@@ -61,7 +61,7 @@ func buildProxy(t testing.TB) string {
 func TestEveryTransportCarriesAPageUnderTor(t *testing.T) {
 	needTor(t)
 	proxy := buildProxy(t)
-	specs, err := ParseSpecs(nil)
+	specs, err := ParseSpecs(transports.Registry{}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -119,11 +119,11 @@ func TestAnInterruptedStartLeavesNothing(t *testing.T) {
 }
 
 func TestParseSpecs(t *testing.T) {
-	specs, err := ParseSpecs([]string{" front\tw-min=2 ", "obfs4"})
+	specs, err := ParseSpecs(transports.Registry{}, []string{" front\tw-min=2 ", "obfs4"})
 	if err != nil || len(specs) != 2 || specs[0].Transport != "front" || specs[0].Args.String() != "w-min=2" {
 		t.Errorf("%v, %v", specs, err)
 	}
-	specs, err = ParseSpecs([]string{"front", "null", "front preset=modern"})
+	specs, err = ParseSpecs(transports.Registry{}, []string{"front", "null", "front preset=modern"})
 	if err != nil || specs[0].Name() != "front-default" || specs[1].Name() != "null" || specs[2].Name() != "front-modern" {
 		t.Errorf("%v, %v", specs, err)
 	}
@@ -136,7 +136,7 @@ func TestParseSpecs(t *testing.T) {
 		"obfs4|obfs4 iat-mode=1":       "only a defense",
 		"front offer=modern":           "writes the bridge's offer itself",
 	} {
-		if _, err := ParseSpecs(strings.Split(texts, "|")); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := ParseSpecs(transports.Registry{}, strings.Split(texts, "|")); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", texts, err, want)
 		}
 	}

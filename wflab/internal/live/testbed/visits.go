@@ -132,7 +132,7 @@ func Browse(ctx context.Context, cfg Config, site Site, job Job) (err error) {
 	// What a refused run left in the recording would bind the next one.
 	for _, spec := range specs {
 		w := new(work)
-		if w.quiet, err = spec.Quiet(); err != nil {
+		if w.quiet, err = spec.Quiet(cfg.Known); err != nil {
 			return err
 		}
 		works[spec.Name()] = w

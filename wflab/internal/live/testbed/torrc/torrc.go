@@ -79,6 +79,7 @@ type Client struct {
 
 // Network is a Tor network, which its authorities define.
 type Network struct {
+	Known       transports.Registry
 	Authorities []Authority
 	// Modelled gives relays the public network's queue limits, and has clients
 	// load a page over one circuit, as the simulator does.
@@ -166,7 +167,7 @@ func (n Network) Client(c Client) (string, error) {
 		f.fixed("FetchServerDescriptors 0")
 	}
 	// With every transport named, the Bridge line alone chooses the defense.
-	f.setWords("ClientTransportPlugin", append([]string{strings.Join(transports.Names(), ","), "exec"}, c.Proxy...)...)
+	f.setWords("ClientTransportPlugin", append([]string{strings.Join(n.Known.Names(), ","), "exec"}, c.Proxy...)...)
 	f.set("Bridge", c.BridgeLine)
 	return f.finish()
 }
