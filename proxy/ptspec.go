@@ -87,7 +87,7 @@ func tellTor(severity logs.Severity, message string) {
 // announceVersion follows the VERSION line. Older versions of tor and Arti
 // refuse a STATUS line that names no transport.
 func announceVersion() {
-	fmt.Fprintf(pt.Stdout, "STATUS TYPE=Version IMPLEMENTATION=\"chameleon\" VERSION=\"%s\" TRANSPORT=chameleon\n", quotable(Version))
+	fmt.Fprintf(pt.Stdout, "STATUS TYPE=version IMPLEMENTATION=\"chameleon\" VERSION=\"%s\" TRANSPORT=chameleon\n", quotable(Version))
 }
 
 // quotable makes text fit to stand in quotes with no escape. goptlib's escapes
