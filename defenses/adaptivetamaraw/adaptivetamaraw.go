@@ -26,10 +26,10 @@ var builtinModel string
 func Definition() defense.Definition {
 	return defense.Definition{
 		Name:    "adaptivetamaraw",
-		Summary: "Tamaraw that switches once in a visit to the cheaper rates of a set of similar pages.",
+		Summary: "Runs Tamaraw, and switches once in each visit to cheaper rates that suit a group of similar pages.",
 		Options: options.Schema{
 			options.Text("model", "a file from wflab fit adaptivetamaraw; on a bridge line, its hash",
-				"The periods, the segment, the anonymity sets and their classifiers. Without it the built-in model serves."),
+				"Tamaraw's rates and rounding, the groups of pages, and the classifiers that pick a group. The default is built in."),
 			defense.Quiet(model.DefaultQuiet.Seconds()),
 		},
 		File:    &defense.File{Option: "model", Builtin: func() []byte { return []byte(builtinModel) }},

@@ -18,7 +18,7 @@ import (
 func Definition() defense.Definition {
 	return model.Format().Define(defense.Definition{
 		Name:    "alert",
-		Summary: "Pads each burst as the site's adversarial generator says. Delays nothing, and needs the site.",
+		Summary: "Pads each burst by amounts that were learned for the site, to mislead a classifier. It delays nothing, and runs only in the simulator.",
 		Options: options.Schema{defense.Quiet(10)},
 	}, newPlan)
 }

@@ -17,11 +17,11 @@ const (
 func schema() options.Schema {
 	all := options.Schema{
 		options.Preset("preset", []string{balanced, "light", "strong", "steady", "paper"}, presets(),
-			"A set of defaults for the other options. steady and paper select the steady controller."),
+			"A named set of values for the other options. The presets steady and paper select the steady controller."),
 		options.Text("pool", "a file from wflab pool build; on a bridge line, its hash",
-			"The patterns of steps, and the traces that targets are cut from. Without it the built-in pool serves."),
+			"The file with the chances of each step, and the traffic samples of the steady controller. The default is built in."),
 		options.Choice(controllerOption, []string{controllerSteps, controllerSteady},
-			"steps moves between rates at random times. steady holds one rate while traffic flows, and giving any option of its own selects it."),
+			"With steps, the rate changes at random times. With steady, one rate holds while traffic flows. Setting any of the steady controller's own options selects it."),
 	}
 	for _, o := range stepOptions() {
 		all = append(all, o.Needing(controllerOption, controllerSteps))

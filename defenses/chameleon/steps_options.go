@@ -13,14 +13,14 @@ import (
 
 func stepOptions() options.Schema {
 	return options.Schema{
-		options.Float("low", 385, 50, 5000, "Down cells a second at the low level, where a visit begins."),
-		options.Float("low-up", 92, 40, 2000, "And up cells a second."),
-		options.Float("high", 1330, 50, 10000, "Down cells a second at the high level."),
-		options.Float("high-up", 180, 40, 2000, "And up cells a second, of which tor's SENDMEs take one for 31 down."),
-		options.Float("lean", 0.55, 0, 4, "How far demand bends the pool's chances at the low and high levels; with 0 they ignore it until the slots stay full."),
-		options.Float("haste", 1.6, 0.01, 100, "Factor on the odds of a step up to the high level."),
-		options.Float("patience", 0.84, 0.01, 100, "Divisor of the odds of a step down from the low or high level."),
-		options.Float("linger", 210, 1, 600, "Least seconds of trickle after a visit. It must outlast the 170 s after which Firefox closes an idle HTTP/2 connection."),
+		options.Float("low", 385, 50, 5000, "The cells a second that the bridge sends at the low level, where a visit begins."),
+		options.Float("low-up", 92, 40, 2000, "The cells a second that the client sends at the low level."),
+		options.Float("high", 1330, 50, 10000, "The cells a second that the bridge sends at the high level, which carries the bulk of a page."),
+		options.Float("high-up", 180, 40, 2000, "The cells a second that the client sends at the high level. Tor's acknowledgements need one for every 31 cells received."),
+		options.Float("lean", 0.55, 0, 4, "How strongly the real traffic sways the steps at the low and high levels. With 0, it counts only once the link has stayed full for some seconds."),
+		options.Float("haste", 1.6, 0.01, 100, "The odds of a step up to the high level are multiplied by this."),
+		options.Float("patience", 0.84, 0.01, 100, "The odds of a step down from the low or high level are divided by this."),
+		options.Float("linger", 210, 1, 600, "The least number of seconds for which slow padding goes on after a visit. It must outlast the 170 s after which Firefox closes an idle HTTP/2 connection."),
 	}
 }
 

@@ -23,16 +23,16 @@ func Definition() defense.Definition {
 	const longest = 1 << (octaves - 1)
 	return defense.Definition{
 		Name:    "csbuflo",
-		Summary: "Random intervals around a rate that adapts in coarse steps, and cell counts padded to powers of two.",
+		Summary: "Sends at random intervals, adapts their mean in coarse steps, and rounds up the number of cells by powers of two.",
 		Options: options.Schema{
-			options.Int("rho", 32, 1, longest, "Mean milliseconds between two cells as a visit starts: a power of two."),
-			options.Int("rho-min", 8, 1, longest, "The least that the mean adapts to: a power of two."),
-			options.Int("rho-max", 64, 1, longest, "The most that it adapts to: a power of two."),
+			options.Int("rho", 32, 1, longest, "The mean milliseconds between two cells when a visit starts. It must be a power of two."),
+			options.Int("rho-min", 8, 1, longest, "The lowest that the mean can go. It must be a power of two."),
+			options.Int("rho-max", 64, 1, longest, "The highest that the mean can go. It must be a power of two."),
 			options.Choice("pad-client", []string{"total", "payload"},
-				"total pads the client's cells to a power of two. payload pads them to a multiple of the power of two that holds its real cells."),
+				"With total, the client pads its number of cells to a power of two. With payload, it rounds its number of real cells up to a power of two, and pads to a multiple of that."),
 			options.Choice("pad-server", []string{"payload", "total"}, "The same for the bridge."),
-			options.Choice("early", []string{"yes", "no"}, "Early termination: whether the bridge stops padding once the client has."),
-			options.Float("tail", 120, 1, 300, "Most seconds of padding after a visit, even if the count is not yet round."),
+			options.Choice("early", []string{"yes", "no"}, "Whether the bridge stops padding as soon as the client has stopped."),
+			options.Float("tail", 120, 1, 300, "Padding ends this many seconds after a visit at the latest, even if the number of cells is not yet round."),
 			defense.Quiet(2),
 		},
 		Prepare: prepare,

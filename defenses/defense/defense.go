@@ -16,7 +16,7 @@ const Modern = "modern"
 // ModernPreset is the option preset of a defense whose paper has no presets.
 func ModernPreset(tuned options.Args) options.Option {
 	return options.Preset("preset", []string{"published", Modern}, map[string]options.Args{Modern: tuned},
-		"Defaults for the options below: the paper's, or ours for today's pages.")
+		"The paper's values for the other options, or with modern, ours for today's pages.")
 }
 
 // Definition describes a defense to the proxy, the simulator and the docs.
@@ -61,5 +61,5 @@ func Quiet(seconds float64) options.Option {
 
 // Tick returns the option that sets a [scheduler.Plan]'s Tick.
 func Tick() options.Option {
-	return options.Float("tick", 0, 0, 0.02, "Seconds whose cells leave in one write, which saves CPU; 0 sends each at its own time.")
+	return options.Float("tick", 0, 0, 0.02, "Cells that are due within this many seconds leave together, which saves CPU. With 0, each leaves at its own time.")
 }

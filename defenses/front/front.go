@@ -17,13 +17,13 @@ func Definition() defense.Definition {
 	const maxDummies = 100_000
 	return defense.Definition{
 		Name:    "front",
-		Summary: "Random dummies at the front of each visit. Delays nothing.",
+		Summary: "Adds a random number of dummies, mostly early in each visit. It delays nothing.",
 		Options: options.Schema{
 			defense.ModernPreset(options.Args{"n-client": "1000", "n-server": "14000", "w-min": "0.81", "w-max": "7.5", "tick": "0.01"}),
-			options.Float("w-min", 1, 0.01, 120, "Least padding window, in seconds."),
-			options.Float("w-max", 14, 0.01, 120, "Greatest padding window, in seconds."),
-			options.Int("n-client", 1700, 0, maxDummies, "Most dummies that the client sends in a visit."),
-			options.Int("n-server", 1700, 0, maxDummies, "Most dummies that the bridge sends in a visit."),
+			options.Float("w-min", 1, 0.01, 120, "Each visit draws a window, which is the time at which its dummies are densest. This is the shortest window, in seconds."),
+			options.Float("w-max", 14, 0.01, 120, "The longest window, in seconds."),
+			options.Int("n-client", 1700, 0, maxDummies, "The most dummies that the client sends in a visit."),
+			options.Int("n-server", 1700, 0, maxDummies, "The most dummies that the bridge sends in a visit."),
 			defense.Quiet(4),
 			defense.Tick(),
 		},

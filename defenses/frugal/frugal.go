@@ -18,7 +18,7 @@ import (
 func Definition() defense.Definition {
 	return model.Format().Define(defense.Definition{
 		Name:    "frugal",
-		Summary: "Dummies up, at places that an agent learned for the site. Delays nothing, and needs the site.",
+		Summary: "Has the client add dummies at places that were learned for the site. It delays nothing, and runs only in the simulator.",
 		Options: options.Schema{insertion.Quiet()},
 	}, newPlan)
 }

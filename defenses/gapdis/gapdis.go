@@ -26,10 +26,10 @@ var builtinModel string
 func Definition() defense.Definition {
 	return defense.Definition{
 		Name:    "gapdis",
-		Summary: "Up to 128 dummies up, at fixed places chosen to mislead a classifier. Delays nothing.",
+		Summary: "Has the client add up to 128 dummies, at fixed places that were chosen to mislead a classifier. It delays nothing.",
 		Options: options.Schema{
 			options.Text("model", "a file from wflab fit gapdis; on a bridge line, its hash",
-				"The places of the dummies. Without it the built-in model serves."),
+				"The places of the dummies. The default is built in."),
 			insertion.Quiet(),
 		},
 		File:    &defense.File{Option: "model", Builtin: func() []byte { return []byte(builtinModel) }},

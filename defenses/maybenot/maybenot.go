@@ -16,12 +16,12 @@ import (
 func Definition() defense.Definition {
 	return defense.Definition{
 		Name:    "maybenot",
-		Summary: "Runs Maybenot machines. The built-in ones keep a steady rate, and stop at a random time.",
+		Summary: "Runs state machines of the Maybenot framework. The built-in ones keep a steady rate, and stop at a random time.",
 		Options: options.Schema{
 			options.Text("machines", "a Maybenot defense list, or a file of client and server lines; on a bridge line, its hash",
-				"The defenses, of which each connection draws one. Without it the built-in ones serve."),
-			options.Float("padding-fraction", 0, 0, 1, "The most padding, as a share of what an end sends in a visit, past a machine's free budget. 0 is no bound."),
-			options.Float("blocking-fraction", 0, 0, 1, "The most time blocked, as a share of a visit so far, past a machine's free budget. 0 is no bound."),
+				"The defenses, of which each connection draws one. The default is built in."),
+			options.Float("padding-fraction", 0, 0, 1, "Once a machine has used its free budget, padding may be at most this share of what an end sends in a visit. 0 sets no limit."),
+			options.Float("blocking-fraction", 0, 0, 1, "Once a machine has used its free budget, it may block traffic for at most this share of the visit so far. 0 sets no limit."),
 			defense.Quiet(4),
 		},
 		File:    &defense.File{Option: "machines", Builtin: builtinFile, Read: read},

@@ -13,7 +13,7 @@ import (
 func Definition() defense.Definition {
 	return defense.Definition{
 		Name:    "null",
-		Summary: "No defense: fixed-size cells, sent at once. The control in comparisons.",
+		Summary: "Sends fixed-size cells at once, with no defense. It is the control in comparisons.",
 		Prepare: func(options.Values, []byte) (scheduler.Plan, error) {
 			return scheduler.Plan{
 				Quiet:      time.Second,

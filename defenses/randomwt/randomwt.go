@@ -17,13 +17,13 @@ func Definition() defense.Definition {
 	const maxDummies = 1000
 	return defense.Definition{
 		Name:    "randomwt",
-		Summary: "Half duplex, with randomly padded bursts and fake ones.",
+		Summary: "Makes the two ends take turns to send, pads each burst at random, and adds fake bursts.",
 		Options: options.Schema{
-			options.Int("n-client-real", 4, 0, maxDummies, "Most dummies that the client adds to a real burst."),
-			options.Int("n-server-real", 45, 0, maxDummies, "Most dummies that the bridge adds to a real burst."),
-			options.Int("n-client-fake", 8, 0, maxDummies, "Most dummies in a fake burst from the client."),
-			options.Int("n-server-fake", 90, 0, maxDummies, "Most dummies in a fake burst from the bridge."),
-			options.Float("p-fake", 0.4, 0, 1, "Chance of a fake exchange after each real one."),
+			options.Int("n-client-real", 4, 0, maxDummies, "The most dummies that the client adds to a real burst."),
+			options.Int("n-server-real", 45, 0, maxDummies, "The most dummies that the bridge adds to a real burst."),
+			options.Int("n-client-fake", 8, 0, maxDummies, "The most dummies in a fake burst from the client."),
+			options.Int("n-server-fake", 90, 0, maxDummies, "The most dummies in a fake burst from the bridge."),
+			options.Float("p-fake", 0.4, 0, 1, "The chance that a fake exchange of bursts follows a real one."),
 			defense.Quiet(1),
 		},
 		Prepare: func(v options.Values, _ []byte) (scheduler.Plan, error) {

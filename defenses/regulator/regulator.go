@@ -23,20 +23,20 @@ const (
 func Definition() defense.Definition {
 	return defense.Definition{
 		Name:    "regulator",
-		Summary: "Downloads leave in decaying surges of one shape, and uploads follow them.",
+		Summary: "Sends downloads in surges that start fast and slow down, and paces uploads by the downloads.",
 		Options: options.Schema{
 			options.Preset("preset", []string{"heavy", "light", defense.Modern}, map[string]options.Args{
 				"heavy": {"r": "277", "d": "0.94", "t": "3.55", "n": "3550", "u": "3.95", "c": "1.77"},
 				"light": {"r": "260", "d": "0.86", "t": "3.75", "n": "2080", "u": "4.02", "c": "2.08"},
 
 				defense.Modern: {"r": "1400", "d": "0.928", "t": "0.11", "n": "17000", "u": "7.64", "c": "0.056", "quiet": "0.57", "tick": "0.01"},
-			}, "Defaults for the options below: the paper's two sets, or ours for today's pages."),
-			options.Int("r", 277, 1, 20_000, "Cells a second at the start of a surge."),
-			options.Float("d", 0.94, 0.01, 1, "Share of the rate that is left after each second."),
-			options.Float("t", 3.55, 0.01, 60, "A new surge starts when the waiting cells exceed this many seconds at the present rate."),
-			options.Int("n", 3550, 0, 100_000, "Most dummies that the bridge sends in a visit's surges."),
-			options.Float("u", 3.95, 1, 100, "Cells received for each cell that the client sends."),
-			options.Float("c", 1.77, 0.01, 30, "Most seconds that the client holds a cell."),
+			}, "One of the paper's two sets of values, or with modern, ours for today's pages."),
+			options.Int("r", 277, 1, 20_000, "The cells a second at the start of a surge."),
+			options.Float("d", 0.94, 0.01, 1, "The share of the rate that is left after each second."),
+			options.Float("t", 3.55, 0.01, 60, "A new surge starts when the waiting cells would take more than this many seconds to send."),
+			options.Int("n", 3550, 0, 100_000, "The most dummies that the bridge sends in a visit's surges."),
+			options.Float("u", 3.95, 1, 100, "The client sends one cell each time that it has received this many."),
+			options.Float("c", 1.77, 0.01, 30, "The longest that the client holds a cell back, in seconds."),
 			defense.Quiet(2),
 			defense.Tick(),
 		},

@@ -20,7 +20,7 @@ import (
 func Definition() defense.Definition {
 	return model.Format().Define(defense.Definition{
 		Name:    "supersequence",
-		Summary: "Plays the common supersequence of the site's anonymity set, up to a stopping point. Needs the site.",
+		Summary: "Sends one sequence of cells for a whole group of sites, and stops at one of a few points. It runs only in the simulator.",
 		Options: options.Schema{defense.Quiet(2)},
 	}, newPlan)
 }

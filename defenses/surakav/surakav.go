@@ -29,24 +29,24 @@ const maxRate = 50_000
 func Definition() defense.Definition {
 	return defense.Definition{
 		Name:    "surakav",
-		Summary: "Sends in rounds whose burst sizes follow made-up visits, within a tolerance.",
+		Summary: "Sends bursts in rounds. Their sizes roughly follow a reference, which is a made-up visit.",
 		Options: options.Schema{
 			options.Preset("preset", []string{"heavy", "light", defense.Modern}, map[string]options.Args{
 				"heavy": {"delta": "0.4"},
 				"light": {"delta": "0.6"},
 
 				defense.Modern: {"delta": "0.1", "rho": "30", "q-max": "0.3", "scale-up": "1.6", "scale-down": "0.7", "quiet": "1"},
-			}, "Defaults for the options below: the paper's two sets, or ours for today's pages."),
+			}, "One of the paper's two sets of values, or with modern, ours for today's pages."),
 			options.Text("model", "a file from wflab fit surakav; on a bridge line, its hash",
-				"The references and the gaps between rounds. Without it the built-in model serves."),
-			options.Float("delta", 0.4, 0, 1, "Share by which a burst may be smaller or larger than the reference's, to fit what waits."),
-			options.Int("rho", 100, 1, int(model.MaxGap.Milliseconds()), "Most milliseconds between rounds."),
-			options.Float("q-min", 0, 0, 1, "With nothing to send, the bridge skips its burst by a chance that it draws for each visit, from this to q-max."),
-			options.Float("q-max", 1, 0, 1, "The top of that range."),
-			options.Float("scale-up", 1, 0.1, 10, "Factor on the references' bursts from the client."),
+				"The references and the gaps between rounds. The default is built in."),
+			options.Float("delta", 0.4, 0, 1, "The share by which a burst may be smaller or larger than the reference's, to fit the waiting data."),
+			options.Int("rho", 100, 1, int(model.MaxGap.Milliseconds()), "The longest gap between rounds, in milliseconds."),
+			options.Float("q-min", 0, 0, 1, "A bridge with nothing to send may skip its burst. It draws the chance of that for each visit, and this is the lowest chance."),
+			options.Float("q-max", 1, 0, 1, "The highest chance of skipping a burst."),
+			options.Float("scale-up", 1, 0.1, 10, "The client's bursts in a reference are multiplied by this."),
 			options.Float("scale-down", 1, 0.1, 10, "The same for the bridge."),
 			options.Choice("start", []string{"one-way", "either-way"},
-				"Rounds start when two Tor cells pass within a second: in one direction, or in any."),
+				"Rounds start when two Tor cells pass within a second. With one-way, both must go in the same direction."),
 			defense.Quiet(4),
 		},
 		File:    &defense.File{Option: "model", Builtin: func() []byte { return []byte(builtinModel) }},

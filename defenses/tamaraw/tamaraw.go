@@ -18,11 +18,11 @@ const maxTail = 5 * time.Minute
 func Definition() defense.Definition {
 	return defense.Definition{
 		Name:    "tamaraw",
-		Summary: "A constant rate each way, and cell counts rounded up. Strong and slow.",
+		Summary: "Sends at a constant rate in each direction, and rounds up the number of cells.",
 		Options: options.Schema{
 			defense.ModernPreset(options.Args{"rho-client": "10", "rho-server": "1", "nseg": "100", "quiet": "0.9", "tick": "0.01"}),
-			options.Int("rho-client", 40, 1, 1000, "Milliseconds between two cells from the client."),
-			options.Int("rho-server", 12, 1, 1000, "Milliseconds between two cells from the bridge."),
+			options.Int("rho-client", 40, 1, 1000, "The milliseconds between two cells from the client."),
+			options.Int("rho-server", 12, 1, 1000, "The milliseconds between two cells from the bridge."),
 			options.Int("nseg", 100, 1, 10_000, "Each end pads until it has sent a multiple of this many cells."),
 			defense.Quiet(2),
 			defense.Tick(),

@@ -26,9 +26,9 @@ const (
 func Definition() defense.Definition {
 	return model.Format().Define(defense.Definition{
 		Name:    "walkietalkie",
-		Summary: "Half duplex, with each burst molded to cover the site's and its decoy's. Needs the site.",
+		Summary: "Makes the two ends take turns, and pads their bursts to a pattern that the site shares with a decoy site. It runs only in the simulator.",
 		Options: options.Schema{
-			options.Int("step-client", 8, 1, model.MaxBurst, "Past the mold's end, the client pads each burst to a multiple of this."),
+			options.Int("step-client", 8, 1, model.MaxBurst, "After the pattern has ended, the client pads each burst to a multiple of this many cells."),
 			options.Int("step-server", 64, 1, model.MaxBurst, "The same for the bridge."),
 			defense.Quiet(10),
 		},

@@ -14,7 +14,7 @@ import (
 func Definition() defense.Definition {
 	return defense.Definition{
 		Name:    "wtfpad",
-		Summary: "Adaptive padding: fake bursts in long gaps. Delays nothing.",
+		Summary: "Fills unusually long gaps with bursts of dummies. It delays nothing.",
 		Options: options.Schema{defense.Quiet(2)},
 		Prepare: func(v options.Values, _ []byte) (scheduler.Plan, error) {
 			full := [...]histograms{scheduler.Client: clientHistograms(), scheduler.Bridge: bridgeHistograms()}
