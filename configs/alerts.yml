@@ -1,6 +1,6 @@
 # Prometheus alert rules for a proxy that runs with -metrics, scraped as the job
-# "chameleon". See docs/operations.md. The values move once in 15 minutes and in
-# bins, so every window is an hour or more.
+# "chameleon". See docs/operations.md. The metrics are rounded, and change only
+# once in 15 minutes, so every rule that looks back does so for an hour or more.
 groups:
   - name: chameleon
     rules:
@@ -23,8 +23,8 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has spent {{ $value | humanizePercentage }} of -maxPerDay."
 
-      # The pace of the last two hours, kept up until midnight. Before 03:00 UTC
-      # those hours can hold the reset.
+      # This assumes that the pace of the last two hours lasts until midnight. It waits
+      # until 03:00 UTC, since before then those hours can include the count's reset.
       - alert: ChameleonBudgetWillRunOut
         expr: |
           chameleon_day_sent_bytes + delta(chameleon_day_sent_bytes[2h]) / 7200 * (86400 - time() % 86400) > chameleon_day_budget_bytes
