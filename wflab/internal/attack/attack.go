@@ -103,11 +103,29 @@ type Epoch struct {
 	ValidationLoss float64 `json:"validation_loss,omitempty"`
 }
 
+// Needs is what an attack asks of the lab. The zero value asks for nothing.
+type Needs struct {
+	// Network says that it trains in epochs and returns embeddings.
+	Network bool
+	// GPU sends its jobs to a cluster's nodes with one.
+	GPU bool
+	// Decisions says that it reads what a defense recorded in place of the cells.
+	Decisions bool
+	// WholeTraces says that it cuts its own training traces, and so is trained once
+	// for all stages. Any other attack is trained on traces cut like the test set.
+	WholeTraces bool
+	// NoBudget says that it reads nothing of Task.Budget.
+	NoBudget bool
+	// Installed, if set, says what this machine lacks to run it.
+	Installed func(context.Context) error
+}
+
 // Attack is one classifier.
 type Attack interface {
 	Name() string
 	// Version changes whenever results would, so that cached ones are not reused.
 	Version() string
+	Needs() Needs
 	Run(ctx context.Context, task Task) (Outcome, error)
 }
 
@@ -115,5 +133,6 @@ type Attack interface {
 type Configurable interface {
 	Attack
 	Options() options.Schema
-	Configure(options.Values) Attack
+	// Configure also returns what reports call the attack.
+	Configure(options.Values) (_ Attack, label string, err error)
 }

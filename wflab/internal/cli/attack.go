@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chameleon-pt/chameleon/transports"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
 )
 
 func newAttackCommand(known transports.Registry) *cobra.Command {
@@ -23,7 +23,7 @@ func newAttackCommand(known transports.Registry) *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		p := plan()
 		p.AsGiven = true
-		return lab.run(cmd, args, fmt.Sprintf("Attacks on %s", args[0]), []experiment.Plan{p})
+		return lab.run(cmd, args, fmt.Sprintf("Attacks on %s", args[0]), []planning.Plan{p})
 	}
 	return cmd
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
 )
 
 const compareTitle = "Website-fingerprinting defenses compared"
@@ -50,10 +51,10 @@ takes a quick first look, and names what that leaves out; -d all leaves out noth
 			if err != nil {
 				return err
 			}
-			return lab.run(cmd, args, compareTitle, []experiment.Plan{first})
+			return lab.run(cmd, args, compareTitle, []planning.Plan{first})
 		}
 		if !cmd.Flags().Changed("experiment") {
-			return lab.run(cmd, args, compareTitle, []experiment.Plan{plan()})
+			return lab.run(cmd, args, compareTitle, []planning.Plan{plan()})
 		}
 		title, plans, err := readExperiment(*file, cmd.Flags(), experiment.NewLab(known.Defenses, cmd.ErrOrStderr()))
 		if err != nil {
@@ -73,8 +74,8 @@ func choosesWork(flags *pflag.FlagSet) (chooses bool) {
 }
 
 // readExperiment returns a checked plan for each run of an experiment file.
-func readExperiment(path string, given *pflag.FlagSet, lab *experiment.Lab) (title string, plans []experiment.Plan, err error) {
-	file, err := experiment.ReadFile(path)
+func readExperiment(path string, given *pflag.FlagSet, lab *experiment.Lab) (title string, plans []planning.Plan, err error) {
+	file, err := planning.ReadFile(path)
 	if err != nil {
 		return "", nil, err
 	}
@@ -83,7 +84,7 @@ func readExperiment(path string, given *pflag.FlagSet, lab *experiment.Lab) (tit
 		if err != nil {
 			return "", nil, fmt.Errorf("%s: %w", path, err)
 		}
-		if err := lab.Check(plan); err != nil {
+		if _, err := lab.Resolve(plan); err != nil {
 			return "", nil, fmt.Errorf("%s: the run from line %d: %w", path, run.Line, err)
 		}
 		plans = append(plans, plan)
@@ -96,14 +97,14 @@ func rivalKey(key string) string { return map[string]string{"seed": "seeds", "se
 
 // planOf takes each key from the command line, else the run, else the shared
 // settings.
-func planOf(shared []experiment.FileSetting, run experiment.FileRun, given *pflag.FlagSet) (experiment.Plan, error) {
+func planOf(shared []planning.FileSetting, run planning.FileRun, given *pflag.FlagSet) (planning.Plan, error) {
 	scratch := &cobra.Command{}
 	read, flags := addCompareFlags(scratch), scratch.Flags()
 	about := flags.String("about", "", "")
 	var keys []string
 	flags.VisitAll(func(f *pflag.Flag) { keys = append(keys, f.Name) })
-	shared = slices.DeleteFunc(slices.Clone(shared), func(s experiment.FileSetting) bool {
-		return slices.ContainsFunc(run.Settings, func(own experiment.FileSetting) bool { return own.Key == s.Key || own.Key == rivalKey(s.Key) })
+	shared = slices.DeleteFunc(slices.Clone(shared), func(s planning.FileSetting) bool {
+		return slices.ContainsFunc(run.Settings, func(own planning.FileSetting) bool { return own.Key == s.Key || own.Key == rivalKey(s.Key) })
 	})
 	for _, s := range append(shared, run.Settings...) {
 		if given.Changed(rivalKey(s.Key)) {
@@ -120,7 +121,7 @@ func planOf(shared []experiment.FileSetting, run experiment.FileRun, given *pfla
 			err = flags.Set(s.Key, s.Value)
 		}
 		if err != nil {
-			return experiment.Plan{}, fmt.Errorf("line %d: %w", s.Line, err)
+			return planning.Plan{}, fmt.Errorf("line %d: %w", s.Line, err)
 		}
 	}
 	var err error

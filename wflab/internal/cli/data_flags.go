@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
@@ -58,7 +58,7 @@ func checkReaderFlags(cmd *cobra.Command, args []string) error {
 }
 
 func addLoadFlags(cmd *cobra.Command, loads *int, circuit *page.Circuit, pauses *page.Pauses, browser *page.Browser) {
-	cmd.Flags().IntVar(loads, "loads", 0, fmt.Sprintf("for pages: loads of each site, taking its recordings in turn (default %d)", experiment.DefaultLoads))
+	cmd.Flags().IntVar(loads, "loads", 0, fmt.Sprintf("for pages: loads of each site, taking its recordings in turn (default %d)", sample.DefaultLoads))
 	cmd.Flags().Var(circuit, "circuit", "for pages: the whole round trip and the Mbit/s, such as 290ms,8 (default: drawn for each load)")
 	cmd.Flags().Var(browser, "browser", "for pages: plain has one connection to each host; firefox has the handshakes, connections and timers of Firefox (default plain)")
 	addPausesFlag(cmd, pauses)
@@ -88,13 +88,13 @@ func (f *dataFlags) read(cmd *cobra.Command, path string) (set *dataset.Set, don
 }
 
 // visits makes loads of a set of pages, with the command's seed if it has one.
-func (f *dataFlags) visits(cmd *cobra.Command, set *dataset.Set, network simulator.Network) (experiment.Data, error) {
+func (f *dataFlags) visits(cmd *cobra.Command, set *dataset.Set, network simulator.Network) (sample.Data, error) {
 	draws := f.draws
 	draws.Seed = 1
 	if seed, err := cmd.Flags().GetUint64("seed"); err == nil {
 		draws.Seed = seed
 	}
-	return experiment.NewData(set, draws, network)
+	return sample.NewData(set, draws, network)
 }
 
 // open is read for a command that works on undefended traces. Pages give those

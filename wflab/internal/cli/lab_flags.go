@@ -12,6 +12,9 @@ import (
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/jobs"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report"
@@ -43,8 +46,8 @@ func addLabFlags(cmd *cobra.Command, known transports.Registry) *labFlags {
 
 // run carries out plans. It finds what faults it can before the long work, and
 // writes the report after every plan.
-func (f *labFlags) run(cmd *cobra.Command, args []string, title string, plans []experiment.Plan) error {
-	ctx, lab, out := cmd.Context(), experiment.NewLab(f.known.Defenses, cmd.ErrOrStderr()), cmd.OutOrStdout()
+func (f *labFlags) run(cmd *cobra.Command, args []string, title string, plans []planning.Plan) error {
+	ctx, lab, out := cmd.Context(), jobs.NewLab(f.known.Defenses, cmd.ErrOrStderr()), cmd.OutOrStdout()
 	if err := lab.Ready(ctx, plans...); err != nil {
 		return err
 	}
@@ -66,7 +69,7 @@ func (f *labFlags) run(cmd *cobra.Command, args []string, title string, plans []
 	if err := lab.Submit(ctx, data, plans...); err != nil {
 		return err
 	}
-	if pages := data.Set.Pages; pages != nil && !slices.ContainsFunc(plans, func(p experiment.Plan) bool { return p.Pauses != page.CutPauses }) {
+	if pages := data.Set.Pages; pages != nil && !slices.ContainsFunc(plans, func(p planning.Plan) bool { return p.Pauses != page.CutPauses }) {
 		about.Hash = pages.With(page.CutPauses).Hash() // as earlier releases gave it
 	}
 	all := results.Results{Title: title, Version: cmd.Root().Version, Command: commandLine(cmd, args), Data: about}
@@ -103,7 +106,7 @@ func unfinished(r results.Results, runs int) results.Results {
 }
 
 // open readies the data, the folders, and the lab's cache and cluster.
-func (f *labFlags) open(cmd *cobra.Command, args []string, lab *experiment.Lab) (data experiment.Data, about results.Data, done func(), err error) {
+func (f *labFlags) open(cmd *cobra.Command, args []string, lab *jobs.Lab) (data sample.Data, about results.Data, done func(), err error) {
 	cluster, err := f.slurm.cluster()
 	if err != nil {
 		return data, about, nil, err
@@ -121,7 +124,7 @@ func (f *labFlags) open(cmd *cobra.Command, args []string, lab *experiment.Lab) 
 	if err = f.makeFolders(); err == nil {
 		about.Hash, err = set.Hash(cmd.Context())
 	}
-	data = experiment.Data{Set: set, Origin: experiment.Origin{Options: f.data.options, Hash: about.Hash, Split: set.SplitHash()}}
+	data = sample.Data{Set: set, Origin: sample.Origin{Options: f.data.options, Hash: about.Hash, Split: set.SplitHash()}}
 	if err == nil && len(args) > 0 {
 		data.Origin.Path, err = filepath.Abs(args[0])
 	}
@@ -144,7 +147,7 @@ func (f *labFlags) openData(cmd *cobra.Command, args []string) (set *dataset.Set
 
 // openTest gives a plan its test data, if it has any, read as DATA is. Plans that
 // name the same share it.
-func (f *labFlags) openTest(cmd *cobra.Command, plan *experiment.Plan, earlier []experiment.Plan) (done func(), err error) {
+func (f *labFlags) openTest(cmd *cobra.Command, plan *planning.Plan, earlier []planning.Plan) (done func(), err error) {
 	if plan.Test == nil {
 		return func() {}, nil
 	}
@@ -155,7 +158,7 @@ func (f *labFlags) openTest(cmd *cobra.Command, plan *experiment.Plan, earlier [
 	if err != nil {
 		return nil, err
 	}
-	if i := slices.IndexFunc(earlier, func(p experiment.Plan) bool { return p.TestOrigin.Path == path }); i >= 0 {
+	if i := slices.IndexFunc(earlier, func(p planning.Plan) bool { return p.TestOrigin.Path == path }); i >= 0 {
 		plan.Test, plan.TestSet, plan.TestOrigin = earlier[i].Test, earlier[i].TestSet, earlier[i].TestOrigin
 		return func() {}, nil
 	}
@@ -166,7 +169,7 @@ func (f *labFlags) openTest(cmd *cobra.Command, plan *experiment.Plan, earlier [
 		done()
 		return nil, err
 	}
-	plan.TestOrigin = experiment.Origin{Path: path, Options: f.data.options, Hash: plan.Test.Hash, Split: plan.TestSet.SplitHash()}
+	plan.TestOrigin = sample.Origin{Path: path, Options: f.data.options, Hash: plan.Test.Hash, Split: plan.TestSet.SplitHash()}
 	return done, nil
 }
 

@@ -9,13 +9,14 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // addAttackFlags gives cmd the flags of a plan without defenses, and returns
 // their reader. Each of more adds flags for further parts of the plan.
-func addAttackFlags(cmd *cobra.Command, more ...func(*cobra.Command, *experiment.Plan)) func() experiment.Plan {
-	p, flags := experiment.Plan{Protocol: experiment.DefaultProtocol()}, cmd.Flags()
+func addAttackFlags(cmd *cobra.Command, more ...func(*cobra.Command, *planning.Plan)) func() planning.Plan {
+	p, flags := planning.Plan{Protocol: planning.DefaultProtocol()}, cmd.Flags()
 	for _, add := range more {
 		add(cmd, &p)
 	}
@@ -23,7 +24,7 @@ func addAttackFlags(cmd *cobra.Command, more ...func(*cobra.Command, *experiment
 	for _, a := range experiment.Attacks() {
 		names = append(names, a.Name())
 	}
-	flags.StringSliceVarP(&p.Attacks, "attack", "a", names[:1], "`name` of an attack, which may add its own budget, as in \"rf width=0.5\" or \"laserbeak attention=on\": "+strings.Join(names, ", "))
+	flags.StringSliceVarP(&p.Attacks, "attack", "a", names[:1], "`name` of an attack, which may add its own budget, as in \"rf width=0.5\" or \"laserbeak attention=on\": "+strings.Join(names, ", ")+". Your own is \"python file=my.py\"")
 	flags.Uint64Var(&p.Seed, "seed", p.Seed, "seed of all randomness")
 	flags.IntVar(&p.MinCells, "min-cells", p.MinCells, "leave out traces with fewer real cells, such as failed loads")
 	flags.Var(visitsFlag{&p.TrainVisits}, "train-visits", "visit numbers to train on, such as 0-38, if not all that are not tested on")
@@ -41,17 +42,17 @@ func addAttackFlags(cmd *cobra.Command, more ...func(*cobra.Command, *experiment
 	flags.Float64Var(&p.Budget.Width, "width", 0, "budget: `factor` on a network's channels (default 1)")
 	flags.IntVar(&p.Budget.Epochs, "epochs", 0, "budget: epochs of a network (default: as published); with fresh copies, a cap")
 	flags.IntVar(&p.Budget.Trees, "trees", 0, "budget: trees of kfp (default 1000)")
-	return func() experiment.Plan { return p }
+	return func() planning.Plan { return p }
 }
 
 // addDataPlanFlags is addAttackFlags for a command that takes DATA.
-func addDataPlanFlags(cmd *cobra.Command) func() experiment.Plan {
+func addDataPlanFlags(cmd *cobra.Command) func() planning.Plan {
 	plan, flags := addAttackFlags(cmd, addPageFlags), cmd.Flags()
 	test := flags.String("test", "", "test on this other `DATA`, whose sites are matched by name")
 	seeds := flags.UintSlice("seeds", nil, "run with each of these `seeds`, and report the mean and the deviation")
 	flags.Lookup("seeds").DefValue = ""
 	cmd.MarkFlagsMutuallyExclusive("seed", "seeds")
-	return func() experiment.Plan {
+	return func() planning.Plan {
 		p := plan()
 		for _, seed := range *seeds {
 			p.Seeds = append(p.Seeds, uint64(seed))
@@ -65,17 +66,17 @@ func addDataPlanFlags(cmd *cobra.Command) func() experiment.Plan {
 
 // addCompareFlags gives cmd the flags of a whole plan. They are also the keys
 // of an experiment file.
-func addCompareFlags(cmd *cobra.Command) func() experiment.Plan {
+func addCompareFlags(cmd *cobra.Command) func() planning.Plan {
 	plan, network := addDataPlanFlags(cmd), addNetworkFlags(cmd)
-	flags, defaults := cmd.Flags(), experiment.DefaultProtocol()
-	specs := flags.StringArrayP("defense", "d", []string{experiment.AllDefenses}, "`spec` of a defense")
+	flags, defaults := cmd.Flags(), planning.DefaultProtocol()
+	specs := flags.StringArrayP("defense", "d", []string{planning.AllDefenses}, "`spec` of a defense")
 	undefended := flags.Bool("train-undefended", false, "train the attacks on undefended traces")
 	copies := copiesFlag{counts: defaults.Copies}
 	flags.Var(&copies, "copies", "train on `K` defended copies of each visit, or with \"fresh\" on a new one at every use until validation stops improving; a list tries each")
 	browsing := flags.Bool("browsing", false, "for pages: also attack links that carry page after page, in one tab and in two")
 	methods := flags.StringSlice("recover", nil, "also attack traces cleaned by this `method`: daae or fs-daae")
 	paired := flags.Float64("paired", defaults.Paired, "`share` of the training visits that --recover sees undefended too")
-	return func() experiment.Plan {
+	return func() planning.Plan {
 		p := plan()
 		p.Copies, p.Fresh, p.Browsing = copies.counts, copies.fresh, *browsing
 		p.Defenses, p.TrainUndefended, p.Recover, p.Paired, p.Network = *specs, *undefended, *methods, *paired, network()

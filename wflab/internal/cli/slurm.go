@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chameleon-pt/chameleon/transports"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/jobs"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/slurm"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/tune"
 )
@@ -54,7 +54,7 @@ func newJobCommand(known transports.Registry) *cobra.Command {
 	return &cobra.Command{
 		Use: "job FILE", Short: "Do one job that --slurm submitted", Hidden: true, Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return experiment.NewLab(known.Defenses, cmd.ErrOrStderr()).Work(cmd.Context(), args[0], tune.Work)
+			return jobs.NewLab(known.Defenses, cmd.ErrOrStderr()).Work(cmd.Context(), args[0], tune.Work)
 		},
 	}
 }

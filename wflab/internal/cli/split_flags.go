@@ -9,12 +9,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // addPageFlags gives cmd the flags that make loads of pages, and test on them.
-func addPageFlags(cmd *cobra.Command, p *experiment.Plan) {
+func addPageFlags(cmd *cobra.Command, p *planning.Plan) {
 	addLoadFlags(cmd, &p.Loads, &p.Circuit, &p.Pauses, &p.Browser)
 	flags := cmd.Flags()
 	flags.Var(recordingFlag{&p.TestRecording}, "test-recording", "for pages: test on recording `N` of each site, counting from 0, and train on the others")

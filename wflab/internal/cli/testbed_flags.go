@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/chameleon-pt/chameleon/transports"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
@@ -51,7 +51,7 @@ func addBridgeFlags(cmd *cobra.Command, known transports.Registry, defaults []st
 func parseLiveSpecs(known transports.Registry, texts []string) ([]testbed.Spec, error) {
 	var all []string
 	for _, text := range texts {
-		swept, err := experiment.Sweep(text)
+		swept, err := planning.Sweep(text)
 		if err != nil {
 			return nil, fmt.Errorf("%+.80q: %w", text, err)
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/kfp"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/testbed"
@@ -29,8 +30,8 @@ func addReportFlags(cmd *cobra.Command, known transports.Registry) *reportFlags 
 	return f
 }
 
-func (f *reportFlags) plan() experiment.Plan {
-	return experiment.Plan{Protocol: experiment.DefaultProtocol(), Attacks: f.attacks}
+func (f *reportFlags) plan() planning.Plan {
+	return planning.Plan{Protocol: planning.DefaultProtocol(), Attacks: f.attacks}
 }
 
 // check finds a fault in the attacks before the visits are made.
@@ -56,7 +57,7 @@ func newTestbedReportCommand(known transports.Registry) *cobra.Command {
 	return cmd
 }
 
-func (f *reportFlags) write(cmd *cobra.Command, args []string, dir string, plan experiment.Plan) error {
+func (f *reportFlags) write(cmd *cobra.Command, args []string, dir string, plan planning.Plan) error {
 	lab := experiment.NewLab(f.known.Defenses, cmd.ErrOrStderr())
 	release, err := lab.OpenCache(experiment.CacheChoice{})
 	if err != nil {

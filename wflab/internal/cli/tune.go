@@ -13,7 +13,8 @@ import (
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/jobs"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/tune"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
@@ -33,7 +34,7 @@ rest with full ones. Run it again to search on from where it stopped.`,
 		Args: optionalDataset,
 	}
 	lab, network, flags := addLabFlags(cmd, known), addNetworkFlags(cmd), cmd.Flags()
-	plan := experiment.Plan{Name: "The pick, on sites that were not searched on", Protocol: experiment.DefaultProtocol()}
+	plan := planning.Plan{Name: "The pick, on sites that were not searched on", Protocol: planning.DefaultProtocol()}
 	var search tune.Search
 	specText := flags.StringP("defense", "d", "", "the defense, and the options to start from, as a `SPEC`")
 	limits := map[string]*float64{}
@@ -76,7 +77,7 @@ rest with full ones. Run it again to search on from where it stopped.`,
 		if search.Repeat > 1 {
 			plan.Repeat = []int{search.Repeat}
 		}
-		if err := errors.Join(search.Check(), experiment.NewLab(known.Defenses, cmd.ErrOrStderr()).Ready(cmd.Context(), plan)); err != nil {
+		if err := errors.Join(search.Check(), jobs.NewLab(known.Defenses, cmd.ErrOrStderr()).Ready(cmd.Context(), plan)); err != nil {
 			return err
 		}
 		if lab.slurm.on && !flags.Changed("within") {
@@ -87,8 +88,8 @@ rest with full ones. Run it again to search on from where it stopped.`,
 	return cmd
 }
 
-func (f *labFlags) tune(cmd *cobra.Command, args []string, search tune.Search, plan experiment.Plan) error {
-	ctx, lab, out := cmd.Context(), experiment.NewLab(f.known.Defenses, cmd.ErrOrStderr()), cmd.OutOrStdout()
+func (f *labFlags) tune(cmd *cobra.Command, args []string, search tune.Search, plan planning.Plan) error {
+	ctx, lab, out := cmd.Context(), jobs.NewLab(f.known.Defenses, cmd.ErrOrStderr()), cmd.OutOrStdout()
 	data, about, done, err := f.open(cmd, args, lab)
 	if err != nil {
 		return err

@@ -26,7 +26,7 @@ func (e embedder) Run(ctx context.Context, task attack.Task) (attack.Outcome, er
 
 func TestBayesErrorIsOfTheMonitoredTestVisits(t *testing.T) {
 	f := newFixture(t)
-	f.Lab.Attacks, f.Plan.Attacks, f.OpenWorld = []attack.Attack{embedder{&spy{name: "rf"}}}, []string{"rf"}, true
+	f.Lab.Attacks, f.Plan.Attacks, f.OpenWorld = []attack.Attack{embedder{&spy{name: "rf", needs: attack.Needs{Network: true}}}}, []string{"rf"}, true
 	same(t, "unasked", f.run(t).Rows[0].Scores[0].Bayes, nil)
 	f.Bayes = true
 	b := f.run(t).Rows[0].Scores[0].Bayes
@@ -34,7 +34,7 @@ func TestBayesErrorIsOfTheMonitoredTestVisits(t *testing.T) {
 	same(t, "trainings", len(f.Lab.Attacks[0].(embedder).tasks), 1)
 
 	f.Plan.Attacks = []string{"kfp"}
-	if err := NewLab(defenses.Registry{}, io.Discard).Check(f.Plan); err == nil || !strings.Contains(err.Error(), "--bayes needs a network") {
+	if _, err := NewLab(defenses.Registry{}, io.Discard).Resolve(f.Plan); err == nil || !strings.Contains(err.Error(), "--bayes needs a network") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -8,8 +8,10 @@ import (
 	"testing"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/neural"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
@@ -33,11 +35,6 @@ func TestSplitIsByVisitAndDropsFailedLoadsBeforeDefending(t *testing.T) {
 		padded, plain = padded+n, plain+slices.Concat(f.spy.tasks[0].train, f.spy.tasks[0].tests[1])[i]
 	}
 	same(t, "bandwidth", run.Rows[1].Cost.Bandwidth.Value, float64(padded-plain)/float64(plain))
-}
-
-func TestASiteWithFewVisitsIsSplitByItsOwn(t *testing.T) {
-	s := newSplit(dataset.FromTraces([][]trace.Trace{make([]trace.Trace, 50), make([]trace.Trace, 5)}, nil), DefaultProtocol(), false, false)
-	same(t, "test visits", spans(visitNumbers(s.test)), "4, 40-49")
 }
 
 func TestNoFitSeesWhatIsTested(t *testing.T) {
@@ -75,12 +72,12 @@ func TestTrainingOnUndefendedHappensOnce(t *testing.T) {
 
 func TestStages(t *testing.T) {
 	f := newFixture(t)
-	holmes := &spy{name: earlyStageAttack}
-	f.Lab.Attacks, f.Plan.Attacks, f.Stages = append(f.Lab.Attacks, holmes), []string{"spy", earlyStageAttack}, []int{20, 50}
+	early := &spy{name: "early", needs: attack.Needs{WholeTraces: true}}
+	f.Lab.Attacks, f.Plan.Attacks, f.Stages = append(f.Lab.Attacks, early), []string{"spy", "early"}, []int{20, 50}
 	f.run(t)
 	same(t, "first trace at each stage", [3]int{f.spy.tasks[0].train[0], f.spy.tasks[1].train[0], f.spy.tasks[2].train[0]}, [3]int{100, 20, 50})
-	same(t, "trainings of holmes", len(holmes.tasks), 1)
-	same(t, "its last test", holmes.tasks[0].tests[3][0], 54)
+	same(t, "trainings of early", len(early.tasks), 1)
+	same(t, "its last test", early.tasks[0].tests[3][0], 54)
 }
 
 func TestCacheIsByContent(t *testing.T) {
@@ -117,7 +114,7 @@ func TestAFailedAttackIsNoStrongDefense(t *testing.T) {
 
 	f = newFixture(t)
 	flat := codedSet(func(int, int, trace.Trace) trace.Trace { return coded(0, 0) })
-	f.Recorded = []Recorded{{Label: "flat", Data: Data{Set: flat}}}
+	f.Recorded = []sample.Recorded{{Label: "flat", Data: sample.Data{Set: flat}}}
 	same(t, "unlearnt", f.run(t).Rows[1].Scores[0].Failure, results.FailedTraining)
 }
 
@@ -146,7 +143,7 @@ func TestRecovery(t *testing.T) {
 
 func TestRecorded(t *testing.T) {
 	f := newFixture(t)
-	var live Data
+	var live sample.Data
 	live.Set = codedSet(func(site, visit int, cells trace.Trace) (padded trace.Trace) {
 		if site == 0 && visit == 0 {
 			return nil
@@ -156,7 +153,7 @@ func TestRecorded(t *testing.T) {
 		}
 		return padded
 	})
-	f.Recorded = []Recorded{{Label: "live", Defense: "front", Data: live}}
+	f.Recorded = []sample.Recorded{{Label: "live", Defense: "front", Data: live}}
 	run := f.run(t)
 	same(t, "the row", run.Rows[1].Label+" "+run.Rows[1].Defense, "live front")
 	same(t, "training visits", run.Split.Train, 31)
@@ -189,13 +186,4 @@ func TestFaultyPlans(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
-}
-
-func FuzzSweep(f *testing.F) {
-	f.Add("front a={1,2} b={3}")
-	f.Fuzz(func(t *testing.T, spec string) {
-		if specs, err := Sweep(spec); err == nil && (len(specs) == 0 || len(specs) > maxSettings) {
-			t.Errorf("%d specs", len(specs))
-		}
-	})
 }

@@ -8,6 +8,8 @@ import (
 
 	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
@@ -19,12 +21,12 @@ func TestFirstLookNamesAllThatItLacks(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer release()
-	plan := Plan{Protocol: DefaultProtocol(), Attacks: []string{"kfp trees=5"}}
+	plan := planning.Plan{Protocol: planning.DefaultProtocol(), Attacks: []string{"kfp trees=5"}}
 	plan.Sites, plan.Loads = 2, 3
 	if plan, err = lab.FirstLook(plan); err != nil {
 		t.Fatal(err)
 	}
-	run, err := lab.Run(t.Context(), Data{Set: dataset.FromPages(har.Builtin())}, plan)
+	run, err := lab.Run(t.Context(), sample.Data{Set: dataset.FromPages(har.Builtin())}, plan)
 	if err != nil {
 		t.Fatal(err)
 	}

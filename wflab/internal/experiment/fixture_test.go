@@ -16,6 +16,9 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/tracestore"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
@@ -53,6 +56,7 @@ func codedSet(change func(site, visit int, t trace.Trace) trace.Trace) *dataset.
 type spy struct {
 	name  string
 	blind bool
+	needs attack.Needs
 	tasks []seen
 }
 
@@ -64,10 +68,12 @@ type seen struct {
 func (s *spy) Name() string    { return s.name }
 func (s *spy) Version() string { return "1" }
 
+func (s *spy) Needs() attack.Needs { return s.needs }
+
 func lengths(traces attack.Traces) (list []int) {
 	for i := range traces.Count {
 		t, err := traces.Load(i)
-		if err != nil || dummies(t) > 0 {
+		if err != nil || tracestore.Dummies(t) > 0 {
 			panic("an attack must get readable traces without marks")
 		}
 		list = append(list, len(t))
@@ -123,20 +129,20 @@ func withFile(name, option string) defense.Definition {
 
 type fixture struct {
 	Lab
-	Plan
-	data   Data
+	planning.Plan
+	data   sample.Data
 	spy    *spy
 	fitter *spyFitter
 }
 
 func newFixture(t *testing.T, specs ...string) *fixture {
-	f := &fixture{data: Data{Set: codedSet(nil)}, spy: &spy{name: "spy"}, fitter: &spyFitter{}}
-	f.Lab = Lab{
+	f := &fixture{data: sample.Data{Set: codedSet(nil)}, spy: &spy{name: "spy"}, fitter: &spyFitter{}}
+	f.Lab = Lab{Cache: cache.Dir(t.TempDir()), Log: io.Discard, Catalog: planning.Catalog{
 		Defenses: defenses.Registry{Extra: []defense.Definition{withFile("pooled", "pool"), withFile("modelled", "model")}},
 		Attacks:  []attack.Attack{f.spy, &spy{name: "blind", blind: true}},
-		Fitter:   f.fitter, Cache: cache.Dir(t.TempDir()), Log: io.Discard,
-	}
-	f.Plan = Plan{Protocol: DefaultProtocol(), Defenses: specs, Attacks: []string{"spy"}}
+		Fitter:   f.fitter,
+	}}
+	f.Plan = planning.Plan{Protocol: planning.DefaultProtocol(), Defenses: specs, Attacks: []string{"spy"}}
 	return f
 }
 
@@ -152,13 +158,13 @@ func (f *fixture) run(t *testing.T) results.Run {
 // visitsOf decodes undefended lengths into the distinct visit numbers of the
 // monitored traces, or of the unmonitored ones.
 func visitsOf(lengths []int, monitored bool) string {
-	var visits []visit
+	var visits []int
 	for _, n := range lengths {
 		if (n/100 <= sites) == monitored {
-			visits = append(visits, visit{Entry: dataset.Entry{Visit: n % 100}})
+			visits = append(visits, n%100)
 		}
 	}
-	return spans(visitNumbers(visits))
+	return sample.Spans(slices.Compact(slices.Sorted(slices.Values(visits))))
 }
 
 func same[T comparable](t *testing.T, what string, got, want T) {

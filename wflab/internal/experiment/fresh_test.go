@@ -13,6 +13,8 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/kfp"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/tracestore"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page/har"
 )
 
@@ -28,7 +30,7 @@ func (s *sampler) Run(ctx context.Context, task attack.Task) (attack.Outcome, er
 	for i := 0; i < task.Train.Count && task.Train.Fresh != nil; i++ {
 		for k, number := range []uint64{1, 2, 1} {
 			t, _, err := task.Train.Fresh(i, number)
-			if err != nil || dummies(t) > 0 || t[0].Time != 0 {
+			if err != nil || tracestore.Dummies(t) > 0 || t[0].Time != 0 {
 				panic("an attack must get copies as an observer has them")
 			}
 			copies[k] = append(copies[k], t)
@@ -119,11 +121,11 @@ func TestFreshIsRefusedWhereItCannotApply(t *testing.T) {
 	for want, change := range map[string]func(*fixture){
 		"--train-undefended": func(f *fixture) { f.TrainUndefended = true },
 		"--copies 1,fresh":   func(f *fixture) { f.Protocol.Recover = []string{"daae"} },
-		"not recorded ones":  func(f *fixture) { f.Recorded = []Recorded{{}} },
+		"not recorded ones":  func(f *fixture) { f.Recorded = []sample.Recorded{{}} },
 	} {
 		f, _ := freshFixture(t)
 		change(f)
-		if err := f.Check(f.Plan); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := f.Resolve(f.Plan); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

@@ -1,19 +1,20 @@
 package experiment
 
 import (
-	"context"
-	"encoding/json"
-	"errors"
+	"io"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/chameleon-pt/chameleon/common/pageload"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/slurm"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
+	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
 
 func (f *fixture) testOn(set *dataset.Set) { f.Test, f.TestSet = &results.Data{Name: "other"}, set }
@@ -57,6 +58,23 @@ func TestOtherPagesAreOnlyTestedOn(t *testing.T) {
 	same(t, "loads of a recording that is in both", run.Split.Recordings.Shared, 1)
 }
 
+// onDisk gives a set that was read from files, in which duplicates are looked for.
+func onDisk(t *testing.T, set *dataset.Set) *dataset.Set {
+	path := filepath.Join(t.TempDir(), "traces")
+	sim, err := simulator.New(simulator.Null(), simulator.DefaultNetwork(), 1)
+	if err == nil {
+		_, err = Simulation{Output: path, Log: io.Discard}.Run(t.Context(), sim, sample.Data{Set: set})
+	}
+	if err == nil {
+		set, err = dataset.Open(path, dataset.Options{})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = set.Close() })
+	return set
+}
+
 func TestUnfitTestDataIsRefused(t *testing.T) {
 	renamed, untimed := codedSet(nil), codedSet(nil)
 	renamed.Sites, untimed.Timed = []string{"a", "b", "c", "d"}, false
@@ -66,7 +84,7 @@ func TestUnfitTestDataIsRefused(t *testing.T) {
 	} {
 		f := newFixture(t)
 		if set == nil {
-			f.data, f.MinCells = storedData(t), 5
+			f.data.Set, f.MinCells = onDisk(t, dataset.Generated(pageload.Model{Seed: 1, Scale: 0.1}, 3, 5, 0)), 5
 			set = f.data.Set
 		}
 		f.testOn(set)
@@ -84,51 +102,21 @@ func TestOnlyTheTestLoadsTakeTheTestCircuit(t *testing.T) {
 	f := newFixture(t)
 	f.onPages(sizedPages([]int{0}, []int{0}), 5)
 	f.Circuit, f.TestCircuit = page.Circuit{RoundTrip: time.Second / 10, Rate: 8e6}, page.Circuit{RoundTrip: 2 * time.Second, Rate: 8e6}
-	r, err := f.start(t.Context(), f.data, f.Plan)
+	r, err := f.Start(t.Context(), f.data, f.Plan)
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer r.originals.Close()
-	for _, v := range r.visits() {
-		cells, err := v.original.Load()
+	defer r.Close()
+	for _, v := range r.split.All() {
+		cells, err := v.Original.Load()
 		same(t, v.Name+" is slow", err == nil && cells.Duration() > 4*time.Second, v.Visit == 4)
-	}
-}
-
-func TestJobsRunEverySeedOnOtherData(t *testing.T) {
-	data, test := storedData(t), storedData(t)
-	test.Origin.Options.Duplicates = "keep"
-	plan := Plan{Protocol: DefaultProtocol(), Defenses: []string{"front n-server=50 n-client=50"}, Attacks: []string{"kfp trees=5"}}
-	plan.MinCells, plan.Seeds, plan.Test, plan.TestSet, plan.TestOrigin = 5, []uint64{4, 7}, &results.Data{}, test.Set, test.Origin
-	local, err := realLab(t).Run(t.Context(), data, plan)
-	if err != nil {
-		t.Fatal(err)
-	}
-	lab, ran := realLab(t), 0
-	lab.Cluster = func(_ context.Context, jobs []slurm.Job) (all error) {
-		for _, job := range slices.DeleteFunc(jobs, func(j slurm.Job) bool { return j.Done() }) {
-			_, err := work(t, job, Attacks())
-			ran, all = ran+1, errors.Join(all, err)
-		}
-		return all
-	}
-	same(t, "submission", lab.Submit(t.Context(), data, plan), nil)
-	same(t, "jobs in one submission", ran, 8)
-	gathered, err := lab.Run(t.Context(), data, plan)
-	want, _ := json.Marshal(local)
-	if got, _ := json.Marshal(gathered); err != nil || string(got) != string(want) || ran != 8 {
-		t.Errorf("after %d jobs, got %s, %v\nwant %s", ran, got, err, want)
-	}
-	plan.TestOrigin.Split = "another"
-	if _, err := lab.Run(t.Context(), data, plan); err == nil || !strings.Contains(err.Error(), "has changed") {
-		t.Errorf("with other test data: %v", err)
 	}
 }
 
 func TestASearchLacksTheTestedRecording(t *testing.T) {
 	whole, want := sizedPages([]int{0, 1, 2}, []int{0, 1}), sizedPages([]int{0, 2}, []int{0})
 	before := whole.Hash()
-	data, err := Data{Set: dataset.FromPages(whole)}.Without(1)
+	data, err := sample.Data{Set: dataset.FromPages(whole)}.Without(1)
 	if err != nil || data.Set.Pages.Hash() != want.Hash() || whole.Hash() != before || *data.Origin.Without != 1 {
 		t.Errorf("got %+v, %v", data.Set.Pages, err)
 	}

@@ -4,115 +4,103 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/leakage"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/grading"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/recovery"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/tracestore"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
-// earlyStageAttack cuts its own training traces, and is trained once for all
-// stages. Any other attack is trained on traces cut like the test set.
-const earlyStageAttack = "holmes"
-
-// measure adds a row for each source. Their traces last only as long as it runs.
-func (r *run) measure(ctx context.Context, sources []source) error {
-	store, err := newTraceStore(string(r.Cache))
+// Measure returns the results of one group of rows. Their traces last only as long as it runs.
+func (r *Run) Measure(ctx context.Context, group int) (results.Run, error) {
+	run := r.heading()
+	store, err := tracestore.New(string(r.lab.Cache))
 	if err != nil {
-		return err
+		return run, err
 	}
 	defer store.Close()
-	r.noteFresh()
 	var (
 		subjects []*subject
-		trials   []trial
+		trials   []grading.Trial
 	)
-	for _, produce := range sources {
+	for _, produce := range r.sources()[group] {
 		sub, err := produce(ctx, store)
 		if err != nil {
-			return err
+			return run, err
 		}
 		if err := r.describe(ctx, sub); err != nil {
-			return err
+			return run, err
 		}
-		for _, v := range variants(r.plan.Protocol) {
+		for _, v := range r.plan.Variants() {
 			more, err := r.trials(ctx, store, sub, v)
 			if err != nil {
-				return fmt.Errorf("%s, %s: %w", sub.row.Label, v, err)
+				return run, fmt.Errorf("%s, %s: %w", sub.row.Label, v, err)
 			}
 			trials = append(trials, more...)
 		}
 		subjects = append(subjects, sub)
 	}
-	if err := r.score(ctx, trials); err != nil {
-		return err
+	if err := r.grader().Score(ctx, trials); err != nil {
+		return run, err
 	}
 	for _, sub := range subjects {
-		r.result.Rows = append(r.result.Rows, sub.row)
+		run.Rows = append(run.Rows, sub.row)
+		run.Note(sub.note)
 	}
-	return nil
+	return run, nil
 }
 
 // describe fills in what needs no attack.
-func (r *run) describe(ctx context.Context, sub *subject) (err error) {
+func (r *Run) describe(ctx context.Context, sub *subject) (err error) {
 	if sub.row.Traffic, err = traffic(r.split, r.plan.Protocol, sub.test); err != nil || !r.plan.Leakage {
 		return err
 	}
-	train, test := r.split.monitored(r.split.train), r.split.monitored(r.split.test)
-	labels := classes(slices.Concat(train, test))
-	if r.plan.ShuffleLabels {
-		copy(labels, r.shuffled(classes(train)))
-	}
-	r.logf("%s: measuring leakage", sub.row.Label)
+	train, test := r.split.Train.Monitored(), r.split.Test.Monitored()
+	labels := slices.Concat(r.split.Told(train), test.Classes())
+	fmt.Fprintf(r.lab.Log, "%s: measuring leakage\n", sub.row.Label)
 	sub.row.Leakage, err = leakage.Measure(ctx, leakage.Input{
 		Traces: slices.Concat(sub.copies[0][:len(train)], sub.test[:len(test)]).Observed(),
-		Labels: labels, Train: len(train), Sites: len(r.split.sites), Seed: r.plan.Seed,
+		Labels: labels, Train: len(train), Sites: len(r.split.Sites), Seed: r.plan.Seed,
 	})
 	return err
 }
 
 // trials returns a variant's trial for each attack. The control has one copy
 // and nothing to recover, so for those variants it repeats the plain trial.
-func (r *run) trials(ctx context.Context, store *traceStore, sub *subject, v results.Variant) (trials []trial, err error) {
+func (r *Run) trials(ctx context.Context, store *tracestore.Store, sub *subject, v results.Variant) (trials []grading.Trial, err error) {
 	whole, test := slices.Concat(sub.copies[:min(max(v.Copies, 1), len(sub.copies))]...), sub.test
 	if r.plan.TrainUndefended {
-		whole = originals(r.split.train)
+		whole = r.split.Train.Originals()
 	}
 	train := whole
 	switch {
 	case v.Recovery != "" && sub.row.Defense != "":
-		train, test, err = r.recovered(ctx, store, sub, v.Recovery, train)
+		cleaner := recovery.Cleaner{Split: r.split, Protocol: r.plan.Protocol, Method: r.lab.Recover, Cache: r.lab.Cache, Build: r.lab.Build, Log: r.lab.Log}
+		train, test, err = cleaner.Clean(ctx, store, &sub.row, v.Recovery, sub.copies[0], train, test)
 	case v.Loaded < 100:
-		cut := func(_ int, t trace.Trace) (trace.Trace, error) { return loaded(t, v.Loaded), nil }
+		cut := func(_ int, t trace.Trace) (trace.Trace, error) { return tracestore.Loaded(t, v.Loaded), nil }
 		if train, err = store.Map(ctx, train, cut); err == nil {
 			test, err = store.Map(ctx, test, cut)
 		}
 	}
-	for _, a := range r.attacks {
-		t := trial{row: &sub.row, slot: len(sub.row.Scores), attack: a, training: training{train: train, unlimited: v.Fresh}, test: test}
-		percent := v.Loaded
-		if v.Loaded < 100 && a.Name() == earlyStageAttack {
-			t.train, percent = whole, 100
+	for _, a := range r.plan.Chosen {
+		t := grading.Trial{Row: &sub.row, Slot: len(sub.row.Scores), Attack: a, Training: grading.Training{Train: train, Unlimited: v.Fresh}, Test: test}
+		percent, needs := v.Loaded, a.Needs()
+		if v.Loaded < 100 && needs.WholeTraces {
+			t.Train, percent = whole, 100
 		}
 		if v.Fresh {
-			t.stream = sub.stream.cut(percent)
+			t.Stream = sub.stream.Cut(percent)
 		}
-		if isTranscript(a) && r.plan.TrainUndefended {
-			t.test = withoutDecisions(test)
-		} else if isTranscript(a) && v.Loaded == 100 && v.Recovery == "" && !v.Fresh {
-			t.train = slices.Concat(train, sub.transcripts)
+		if needs.Decisions && r.plan.TrainUndefended {
+			t.Test = test.WithoutDecisions()
+		} else if needs.Decisions && v.Loaded == 100 && v.Recovery == "" && !v.Fresh {
+			t.Train = slices.Concat(train, sub.transcripts)
 		}
-		sub.row.Scores = append(sub.row.Scores, results.Score{Attack: a.Name(), Variant: v})
+		sub.row.Scores = append(sub.row.Scores, results.Score{Attack: a.Label, Variant: v})
 		trials = append(trials, t)
 	}
 	return trials, err
-}
-
-// loaded returns the cells in the first percent of a trace's duration.
-func loaded(t trace.Trace, percent int) trace.Trace {
-	limit := t.Duration() * time.Duration(percent) / 100
-	if i := slices.IndexFunc(t, func(c trace.Cell) bool { return c.Time-t[0].Time > limit }); i >= 0 {
-		return t[:i]
-	}
-	return t
 }

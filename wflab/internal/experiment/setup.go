@@ -1,59 +1,32 @@
 package experiment
 
 import (
-	"context"
-	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/chameleon-pt/chameleon/defenses"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/kfp"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/neural"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/python"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
 	"github.com/chameleon-pt/chameleon/wflab/internal/fit"
 )
 
 // Attacks returns every attack. The first is the default.
 func Attacks() []attack.Attack {
-	return append([]attack.Attack{kfp.New(), transcript.New()}, neural.Attacks()...)
+	return slices.Concat([]attack.Attack{kfp.New(), transcript.New()}, neural.Attacks(), []attack.Attack{python.New()})
 }
 
 // NewLab returns a lab with every defense, attack and fit. It can check plans;
 // to run them it needs OpenCache.
 func NewLab(known defenses.Registry, log io.Writer) *Lab {
-	return &Lab{Defenses: known, Attacks: Attacks(), Recover: neural.Recover, Fitter: fit.NewTable(log), Log: log}
-}
-
-// Ready is Check for several plans, and also finds whether this machine can
-// train their networks.
-func (l *Lab) Ready(ctx context.Context, plans ...Plan) error {
-	for _, plan := range plans {
-		if err := l.Check(plan); err != nil {
-			return err
-		}
-	}
-	if !slices.ContainsFunc(plans, trainsNetworks) {
-		return nil
-	}
-	if err := neural.Available(ctx); err != nil {
-		return fmt.Errorf("%w\nThe attack kfp needs nothing installed", err)
-	}
-	return nil
-}
-
-// trainsNetworks takes a checked plan. An attack's name may be followed by its budget.
-func trainsNetworks(plan Plan) bool {
-	return len(plan.Recover) > 0 || slices.ContainsFunc(plan.Attacks, func(spec string) bool { return isNetwork(strings.Fields(spec)[0]) })
-}
-
-func isNetwork(name string) bool {
-	return slices.ContainsFunc(neural.Attacks(), func(a attack.Attack) bool { return a.Name() == name })
+	return &Lab{Catalog: planning.Catalog{Defenses: known, Attacks: Attacks(), Fitter: fit.NewTable(log)}, Recover: neural.Recover, Log: log}
 }
 
 // CacheChoice says where a lab keeps finished work.
@@ -65,7 +38,7 @@ type CacheChoice struct {
 // OpenCache gives the lab its cache. With none, or for a user without a cache
 // folder, that is a temporary one, which release removes.
 func (l *Lab) OpenCache(choice CacheChoice) (release func(), err error) {
-	program, err := thisProgram()
+	program, err := Program()
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +58,8 @@ func (l *Lab) OpenCache(choice CacheChoice) (release func(), err error) {
 	return func() { _ = os.RemoveAll(dir) }, err
 }
 
-func thisProgram() ([]byte, error) {
+// Program returns the running executable.
+func Program() ([]byte, error) {
 	path, err := os.Executable()
 	if err != nil {
 		return nil, err

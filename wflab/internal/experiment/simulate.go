@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
@@ -30,7 +31,7 @@ type Totals struct {
 }
 
 // Run keeps six numbers of each visit, and no trace.
-func (s Simulation) Run(ctx context.Context, sim *simulator.Simulator, data Data) (*Totals, error) {
+func (s Simulation) Run(ctx context.Context, sim *simulator.Simulator, data sample.Data) (*Totals, error) {
 	if s.Output == "" {
 		return s.run(ctx, sim, data, nil)
 	}
@@ -47,7 +48,7 @@ func (s Simulation) Run(ctx context.Context, sim *simulator.Simulator, data Data
 	return total, writer.Close()
 }
 
-func (s Simulation) run(ctx context.Context, sim *simulator.Simulator, data Data, writer *dataset.Writer) (*Totals, error) {
+func (s Simulation) run(ctx context.Context, sim *simulator.Simulator, data sample.Data, writer *dataset.Writer) (*Totals, error) {
 	set, count := data.Set, len(data.Set.Entries)
 	for s.Sites > 0 && count > 0 && (set.Entries[count-1].Site == dataset.Unmonitored || set.Entries[count-1].Site >= s.Sites) {
 		count--

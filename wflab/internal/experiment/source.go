@@ -3,13 +3,16 @@ package experiment
 import (
 	"context"
 	"fmt"
-	"slices"
 	"sync"
 
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
 	"github.com/chameleon-pt/chameleon/internal/steps"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/grading"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/tracestore"
 	"github.com/chameleon-pt/chameleon/wflab/internal/progress"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
@@ -18,75 +21,72 @@ import (
 // subject is a row's traces, in the order of the split.
 type subject struct {
 	row    results.Row
-	copies []batch // of the training visits
-	test   batch
+	copies []tracestore.Batch // of the training visits
+	test   tracestore.Batch
 	// transcripts are further copies, which hold only the decisions.
-	transcripts batch
-	stream      stream
+	transcripts tracestore.Batch
+	stream      grading.Stream
+	note        string // for the run
 }
 
 // source produces a subject, with its cost, and keeps its traces in store.
-type source func(ctx context.Context, store *traceStore) (*subject, error)
+type source func(ctx context.Context, store *tracestore.Store) (*subject, error)
 
-// visits is the training visits, then the test visits.
-func (r *run) visits() []visit { return slices.Concat(r.split.train, r.split.test) }
-
-func (r *run) newSubject(row results.Row, all batch) *subject {
-	n := len(r.split.train)
-	return &subject{row: row, copies: []batch{all[:n]}, test: all[n:]}
+func (r *Run) newSubject(row results.Row, all tracestore.Batch) *subject {
+	n := len(r.split.Train)
+	return &subject{row: row, copies: []tracestore.Batch{all[:n]}, test: all[n:]}
 }
 
-func (r *run) control(ctx context.Context, _ *traceStore) (_ *subject, err error) {
+func (r *Run) control(ctx context.Context, _ *tracestore.Store) (*subject, error) {
 	row := results.Row{Label: "undefended"}
 	if r.plan.AsGiven {
 		row.Label = "as given"
 	}
-	if r.data.Loads != nil && !r.plan.AsGiven {
-		if err := r.controlPages(ctx, &row); err != nil {
-			return nil, err
-		}
+	sub := r.newSubject(row, r.split.All().Originals())
+	if r.split.Loads == nil { // undefended traces have no other copies
+		return sub, nil
 	}
-	sub := r.newSubject(row, originals(r.visits()))
-	sub.stream, err = r.controlStream()
+	sim, err := simulator.New(simulator.Null(), r.plan.Network, r.plan.Seed)
+	if err == nil && !r.plan.AsGiven {
+		err = r.controlPages(ctx, sim, &sub.row)
+	}
+	sub.stream = r.newStream(sim, results.Row{})
 	return sub, err
 }
 
-func (r *run) simulated(s setting) source {
-	return func(ctx context.Context, store *traceStore) (*subject, error) {
+func (r *Run) simulated(s planning.Setting) source {
+	return func(ctx context.Context, store *tracestore.Store) (*subject, error) {
 		sub, err := r.simulate(ctx, store, s)
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", s.label, err)
+			return nil, fmt.Errorf("%s: %w", s.Label, err)
 		}
 		return sub, nil
 	}
 }
 
-func (r *run) simulate(ctx context.Context, store *traceStore, s setting) (_ *subject, err error) {
-	if s.fit != nil {
-		if s.spec.Data, err = r.fitFile(ctx, s); err != nil {
+func (r *Run) simulate(ctx context.Context, store *tracestore.Store, s planning.Setting) (_ *subject, err error) {
+	if s.Fit != nil {
+		if s.Spec.Data, err = r.fitFile(ctx, s); err != nil {
 			return nil, err
 		}
 	}
-	row := results.Row{Label: s.label, Defense: s.spec.Name, Options: s.spec.Values.Args(), SiteAware: s.spec.SiteAware()}
-	if file := s.spec.File; file != nil {
-		row.FileHash = defense.Hash(s.spec.Data)
-		if file.Option == modelOption && s.spec.Values.Text(file.Option) == "" {
-			r.notef("Without %s=%s, %s runs on its built-in %[1]s, which knows nothing of these sites.", file.Option, fitValue, s.spec.Name)
-		}
+	row := results.Row{Label: s.Label, Defense: s.Spec.Name, Options: s.Spec.Values.Args(), SiteAware: s.Spec.SiteAware()}
+	if s.Spec.File != nil {
+		row.FileHash = defense.Hash(s.Spec.Data)
 	}
-	sim, err := simulator.New(s.spec, r.plan.Network, r.plan.Seed)
+	sim, err := simulator.New(s.Spec, r.plan.Network, r.plan.Seed)
 	if err != nil {
 		return nil, err
 	}
-	visits, copies := r.visits(), fixedCopies(r.plan.Protocol)
-	bar := progress.New(r.Log, "simulating "+s.label, len(visits)+(copies-1)*len(r.split.train))
+	visits, copies := r.split.All(), r.plan.FixedCopies()
+	bar := progress.New(r.lab.Log, "simulating "+s.Label, len(visits)+(copies-1)*len(r.split.Train))
 	defer bar.Done()
-	defend := func(v visit, suffix string, t trace.Trace) (trace.Trace, simulator.Stats, error) {
+	defend := func(v sample.Visit, suffix string, t trace.Trace) (trace.Trace, simulator.Stats, error) {
 		defer bar.Add(1)
-		if dummies(t) > 0 {
+		if tracestore.Dummies(t) > 0 {
 			return nil, simulator.Stats{}, fmt.Errorf("%s is defended already: it has cells marked as dummies", v.Name)
 		}
-		return r.data.Defend(sim, v.Entry, suffix, t)
+		return r.split.Defend(sim, v.Entry, suffix, t)
 	}
 	var (
 		mu    sync.Mutex
@@ -94,7 +94,7 @@ func (r *run) simulate(ctx context.Context, store *traceStore, s setting) (_ *su
 	)
 	costs, decisions := make(results.Visits, len(visits)), make([][]scheduler.Decision, len(visits))
 	tallies := make([]steps.Tally, len(visits))
-	all, err := store.Map(ctx, originals(visits), func(i int, t trace.Trace) (trace.Trace, error) {
+	all, err := store.Map(ctx, visits.Originals(), func(i int, t trace.Trace) (trace.Trace, error) {
 		defended, stats, err := defend(visits[i], "", t)
 		costs[i] = results.VisitOf(&stats)
 		decisions[i], tallies[i] = stats.Transcript, steps.TallyOf(stats.Draws)
@@ -110,17 +110,17 @@ func (r *run) simulate(ctx context.Context, store *traceStore, s setting) (_ *su
 	row.Cost = costs.Cost()
 	row.Cost.Bound = results.BoundOf(tallies)
 	row.Cost.Delay = &results.Delay{Mean: total.Delay.Mean().Seconds(), P95: total.Delay.Quantile(0.95).Seconds()}
-	if r.data.Loads != nil {
+	if r.split.Loads != nil {
 		row.Cost.Page = costs.PageCost()
 	}
 	if err := r.browse(ctx, sim, &row); err != nil {
 		return nil, err
 	}
 	sub := r.newSubject(row, all)
-	sub.stream = r.newStream(sim, row)
+	sub.stream, sub.note = r.newStream(sim, row), s.Note()
 	for n := 1; n < copies; n++ {
 		// No visit's name holds a NUL, so a copy shares its randomness with none.
-		another, err := store.Map(ctx, originals(r.split.train), func(i int, t trace.Trace) (trace.Trace, error) {
+		another, err := store.Map(ctx, r.split.Train.Originals(), func(i int, t trace.Trace) (trace.Trace, error) {
 			defended, stats, err := defend(visits[i], fmt.Sprintf("\x00%d", n), t)
 			decisions[i] = stats.Transcript
 			return defended, err
@@ -134,11 +134,14 @@ func (r *run) simulate(ctx context.Context, store *traceStore, s setting) (_ *su
 	return sub, r.addTranscripts(ctx, sim, sub)
 }
 
-func dummies(t trace.Trace) (n int) {
-	for _, c := range t {
-		if c.Dummy {
-			n++
+func (r *Run) recorded(rec sample.Recorded) source {
+	return func(ctx context.Context, store *tracestore.Store) (*subject, error) {
+		all, err := rec.Store(ctx, store, r.split)
+		if err != nil {
+			return nil, err
 		}
+		row := results.Row{Label: rec.Label, Defense: rec.Defense}
+		row.DataHash, err = rec.Set.Hash(ctx)
+		return r.newSubject(row, all), err
 	}
-	return n
 }

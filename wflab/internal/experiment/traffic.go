@@ -5,29 +5,31 @@ import (
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/tracestore"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // traffic counts the cells of the test visit of median size.
-func traffic(s *split, p results.Protocol, test batch) (results.Traffic, error) {
+func traffic(s *sample.Split, p results.Protocol, test tracestore.Batch) (results.Traffic, error) {
 	const originalBins, mostBins = 50, 200
-	if len(s.test) == 0 {
+	if len(s.Test) == 0 {
 		return results.Traffic{}, nil
 	}
-	bySize := slices.Clone(s.monitored(s.test))
-	slices.SortStableFunc(bySize, func(a, b visit) int { return a.original.Cells - b.original.Cells })
+	bySize := slices.Clone(s.Test.Monitored())
+	slices.SortStableFunc(bySize, func(a, b sample.Visit) int { return a.Original.Cells - b.Original.Cells })
 	v := bySize[len(bySize)/2]
-	original, err := v.original.Load()
+	original, err := v.Original.Load()
 	if err != nil {
 		return results.Traffic{}, err
 	}
-	t, err := test[slices.IndexFunc(s.test, func(other visit) bool { return other.index == v.index })].Load()
+	t, err := test[slices.IndexFunc(s.Test, func(other sample.Visit) bool { return other.Index == v.Index })].Load()
 	step := max(original.Duration()/originalBins, time.Millisecond)
 	if p.Pauses == page.KeepPauses { // the load is a small part of such a visit
 		step = min(step, time.Second)
 	}
-	traffic := results.Traffic{Site: s.sites[v.class], Visit: v.Visit, Step: step.Seconds()}
+	traffic := results.Traffic{Site: s.Sites[v.Class], Visit: v.Visit, Step: step.Seconds()}
 	for _, c := range t {
 		bin, kind := int((c.Time-t[0].Time)/step), 0
 		if bin >= mostBins {

@@ -15,6 +15,8 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
 	"github.com/chameleon-pt/chameleon/wflab/internal/live/recording"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
@@ -27,7 +29,7 @@ const MaxPlayedLoads = 1000
 // recordedPart is a part that has been opened.
 type recordedPart struct {
 	*recording.Part
-	experiment.Data
+	sample.Data
 	label  string
 	visits map[string]recording.Visit // by name
 	cells  map[string]int64
@@ -60,7 +62,7 @@ type pair struct {
 type comparison struct {
 	recording.Setup
 	known defenses.Registry
-	plan  experiment.Plan
+	plan  planning.Plan
 	pairs []pair // the control comes first
 	// shared are the control's visits that every defense made, as places in its set.
 	shared []int
@@ -70,7 +72,7 @@ type comparison struct {
 
 // Measure attacks the recording in dir. Where its link is known, each defense has
 // a simulated row too.
-func Measure(ctx context.Context, lab *experiment.Lab, dir string, plan experiment.Plan) (about results.Data, run results.Run, err error) {
+func Measure(ctx context.Context, lab *experiment.Lab, dir string, plan planning.Plan) (about results.Data, run results.Run, err error) {
 	c := &comparison{known: lab.Defenses, plan: plan}
 	defer c.close()
 	if err := c.open(dir); err != nil {
@@ -201,7 +203,7 @@ func (c *comparison) attack(ctx context.Context, lab *experiment.Lab) (results.R
 	plan := c.plan
 	plan.Loads, plan.Circuit, plan.Pauses, plan.Browser = 0, page.Circuit{}, "", "" // these are traces now
 	for _, p := range rows[1:] {
-		plan.Recorded = append(plan.Recorded, experiment.Recorded{Label: p.label, Defense: p.Defense(), Data: p.Data})
+		plan.Recorded = append(plan.Recorded, sample.Recorded{Label: p.label, Defense: p.Defense(), Data: p.Data})
 	}
 	if c.loads != nil {
 		data = data.Playing(slices.Collect(maps.Values(c.loads)))

@@ -21,6 +21,8 @@ func New() attack.Attack { return kfp{} }
 func (kfp) Name() string    { return "kfp" }
 func (kfp) Version() string { return "1" }
 
+func (kfp) Needs() attack.Needs { return attack.Needs{} }
+
 func (kfp) Run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
 	fresh := task.Train.Fresh != nil
 	task.Train = task.Train.Expanded()

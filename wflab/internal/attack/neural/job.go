@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/python"
 )
 
 // job is one run of a command of wfnets. Its exported fields are request.json.
@@ -42,7 +43,7 @@ type result struct {
 }
 
 func (j job) run(ctx context.Context) (result, error) {
-	python, err := findPython(ctx)
+	interpreter, err := findPython(ctx)
 	if err != nil {
 		return result{}, err
 	}
@@ -69,7 +70,7 @@ func (j job) run(ctx context.Context) (result, error) {
 	if j.workDir != "" {
 		checkpoints = filepath.Join(filepath.Dir(dir), "checkpoints-"+digest)
 	}
-	if err := j.runPackage(ctx, python, dir, checkpoints); err != nil {
+	if err := j.runPackage(ctx, interpreter, dir, checkpoints); err != nil {
 		return result{}, err
 	}
 	r, err := readResult(dir)
@@ -93,7 +94,7 @@ func (j job) write(ctx context.Context, dir string) (lengths [][]int, digest str
 	hash := sha256.New()
 	fmt.Fprintf(hash, "%s %s", sourceDigest(), request)
 	for i, traces := range j.inputs {
-		setLengths, err := writeTraces(ctx, filepath.Join(dir, fmt.Sprintf("input-%d", i)), traces, hash)
+		setLengths, err := python.WriteTraces(ctx, filepath.Join(dir, fmt.Sprintf("input-%d", i)), traces, hash)
 		if err != nil {
 			return nil, "", err
 		}

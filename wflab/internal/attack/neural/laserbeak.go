@@ -18,9 +18,9 @@ func (laserbeak) Options() options.Schema {
 	return options.Schema{options.Choice("attention", []string{"off", "on"}, "Two transformer blocks before each stage.")}
 }
 
-func (l laserbeak) Configure(v options.Values) attack.Attack {
+func (l laserbeak) Configure(v options.Values) (attack.Attack, string, error) {
 	l.attention = v.Text("attention") == "on"
-	return l
+	return l, l.Name(), nil
 }
 
 func (l laserbeak) Version() string { return fmt.Sprint(l.network.Version(), " ", l.attention) }

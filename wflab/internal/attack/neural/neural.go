@@ -18,7 +18,7 @@ import (
 func Attacks() []attack.Attack {
 	return []attack.Attack{
 		network("tamnet"), network("rf"), network("df"), network("tiktok"), network("dfmulti"), network("wfcat"),
-		laserbeak{network: "laserbeak"}, network("varcnn"), network("netclr"), network("holmes"),
+		laserbeak{network: "laserbeak"}, network("varcnn"), network("netclr"), earlyStage{"holmes"},
 	}
 }
 
@@ -28,6 +28,24 @@ func (n network) Name() string { return string(n) }
 
 // Version follows the Python source, so no edit can leave a stale result.
 func (network) Version() string { return sourceDigest() }
+
+func (network) Needs() attack.Needs {
+	return attack.Needs{Network: true, GPU: true, Installed: func(ctx context.Context) error {
+		if err := Available(ctx); err != nil {
+			return fmt.Errorf("%w\nThe attack kfp needs nothing installed", err)
+		}
+		return nil
+	}}
+}
+
+// earlyStage is a network that learns to name a page before it has loaded.
+type earlyStage struct{ network }
+
+func (e earlyStage) Needs() attack.Needs {
+	needs := e.network.Needs()
+	needs.WholeTraces = true
+	return needs
+}
 
 func (n network) Run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
 	return n.runWith(ctx, task, nil)

@@ -11,23 +11,25 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"testing/fstest"
 	"time"
 
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/python"
 )
 
 func needTorch(t *testing.T) string {
 	t.Helper()
 	t.Setenv("OMP_NUM_THREADS", "1")
-	python, err := findPython(t.Context())
+	interpreter, err := findPython(t.Context())
 	if err != nil && os.Getenv("CI") != "" {
 		t.Fatal(err)
 	}
 	if err != nil {
 		t.Skipf("SKIPPED, so no network was tested: %v", err)
 	}
-	return python
+	return interpreter
 }
 
 const sites = 3
@@ -157,10 +159,27 @@ func TestChildsComplaintIsReported(t *testing.T) {
 }
 
 func TestMissingPythonSaysWhatToInstall(t *testing.T) {
-	t.Setenv(pythonVariable, t.TempDir()+"/absent")
+	t.Setenv(python.Variable, t.TempDir()+"/absent")
 	err := Available(t.Context())
 	if !errors.Is(err, ErrNoPython) || !strings.Contains(err.Error(), "/absent") || !strings.Contains(err.Error(), "apt install") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestOldPyTorchNeedsOldNumPy(t *testing.T) {
+	t.Setenv(python.Variable, needTorch(t))
+	for versions, works := range map[[2]string]bool{{"2.2.2+cpu", "2.0.1"}: false, {"2.2.2", "1.26.4"}: true, {"2.3.0", "2.1.0"}: true, {"2.10.0", "2.1.0"}: true} {
+		dir, files := t.TempDir(), fstest.MapFS{}
+		for i, name := range []string{"torch", "numpy"} {
+			files[name+"-0.dist-info/METADATA"] = &fstest.MapFile{Data: []byte("Name: " + name + "\nVersion: " + versions[i] + "\n")}
+		}
+		if err := os.CopyFS(dir, files); err != nil {
+			t.Fatal(err)
+		}
+		t.Setenv("PYTHONPATH", dir)
+		if err := Available(t.Context()); works != (err == nil) || !works && !strings.Contains(err.Error(), "needs NumPy 1") {
+			t.Errorf("%v: got %v", versions, err)
+		}
 	}
 }
 
@@ -193,7 +212,7 @@ func TestDummyMarksStayInGo(t *testing.T) {
 	for i := range plain {
 		plain[i].Dummy = false
 	}
-	if !bytes.Equal(appendTrace(nil, marked), appendTrace(nil, plain)) {
+	if !bytes.Equal(python.AppendTrace(nil, marked), python.AppendTrace(nil, plain)) {
 		t.Error("a trace's file shows its dummies")
 	}
 }

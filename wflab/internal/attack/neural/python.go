@@ -12,20 +12,19 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/python"
 )
 
 //go:embed wfnets/*.py wfnets/*/*.py
 var source embed.FS
-
-// pythonVariable names an interpreter to use in place of searching for one.
-const pythonVariable = "WFLAB_PYTHON"
 
 // ErrNoPython is wrapped by every error that says PyTorch was not found.
 var ErrNoPython = errors.New("needs Python 3.9 or later with PyTorch 1.13 or later and NumPy")
 
 const howToInstall = `On Debian or Ubuntu: apt install python3-torch python3-numpy
 Elsewhere: python3 -m venv ~/wflab-env && ~/wflab-env/bin/pip install torch numpy
-           export ` + pythonVariable + `=~/wflab-env/bin/python`
+           export ` + python.Variable + `=~/wflab-env/bin/python`
 
 // probe avoids importing torch, which takes seconds.
 const probe = `
@@ -37,8 +36,11 @@ import importlib.metadata, importlib.util, re
 for name in "torch", "numpy":
     if not importlib.util.find_spec(name):
         sys.exit("no " + name)
-if [int(n) for n in re.findall(r"\d+", importlib.metadata.version("torch"))[:2]] < [1, 13]:
+torch, numpy = ([int(n) for n in re.findall(r"\d+", importlib.metadata.version(name))[:2]] for name in ("torch", "numpy"))
+if torch < [1, 13]:
     sys.exit("torch is too old")
+if torch < [2, 3] and numpy >= [2]:
+    sys.exit("PyTorch below 2.3 needs NumPy 1")
 `
 
 // Available reports why the networks cannot run here, and what to install.
@@ -48,17 +50,11 @@ func Available(ctx context.Context) error {
 }
 
 func findPython(ctx context.Context) (string, error) {
-	// The system's Python often has torch when the first on PATH does not.
-	candidates := []string{"python3", "/usr/bin/python3", "python"}
-	origin := ""
-	if chosen := os.Getenv(pythonVariable); chosen != "" {
-		candidates, origin = []string{chosen}, pythonVariable+"="
-	}
 	var faults []string
-	for _, python := range candidates {
-		said, err := exec.CommandContext(ctx, python, "-c", probe).CombinedOutput()
+	for _, interpreter := range python.Candidates() {
+		said, err := exec.CommandContext(ctx, interpreter, "-c", probe).CombinedOutput()
 		if err == nil {
-			return python, nil
+			return interpreter, nil
 		}
 		if ctx.Err() != nil {
 			return "", ctx.Err()
@@ -67,7 +63,7 @@ func findPython(ctx context.Context) (string, error) {
 		if fault == "" {
 			fault = err.Error()
 		}
-		faults = append(faults, origin+python+": "+fault[strings.LastIndexByte(fault, '\n')+1:])
+		faults = append(faults, python.Named(interpreter)+": "+fault[strings.LastIndexByte(fault, '\n')+1:])
 	}
 	return "", fmt.Errorf("%w (%s)\n%s", ErrNoPython, strings.Join(faults, "; "), howToInstall)
 }
@@ -89,7 +85,7 @@ func sourceDigest() string {
 }
 
 // runPackage unpacks wfnets into dir and runs it on the request there.
-func (j job) runPackage(ctx context.Context, python, dir, checkpoints string) error {
+func (j job) runPackage(ctx context.Context, interpreter, dir, checkpoints string) error {
 	if err := os.CopyFS(dir, source); err != nil {
 		return err
 	}
@@ -100,7 +96,7 @@ func (j job) runPackage(ctx context.Context, python, dir, checkpoints string) er
 	}
 	running, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	cmd := exec.CommandContext(running, python, "-u", "-B", script, dir, checkpoints)
+	cmd := exec.CommandContext(running, interpreter, "-u", "-B", script, dir, checkpoints)
 	// Otherwise glibc unmaps every large tensor, and faults it in again each step.
 	cmd.Env = []string{"MALLOC_MMAP_THRESHOLD_=1073741824", "MALLOC_TRIM_THRESHOLD_=2147483647"}
 	if j.Unlimited {
@@ -124,7 +120,7 @@ func (j job) runPackage(ctx context.Context, python, dir, checkpoints string) er
 	case running.Err() != nil:
 		return context.Cause(running)
 	case err != nil:
-		return fmt.Errorf("%s: %w\n%s", python, err, strings.TrimSpace(string(stderr)))
+		return fmt.Errorf("%s: %w\n%s", interpreter, err, strings.TrimSpace(string(stderr)))
 	}
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/trace"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack"
+	"github.com/chameleon-pt/chameleon/wflab/internal/attack/python"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 )
 
@@ -47,7 +48,7 @@ func newCopier(ctx context.Context, train attack.Training) copier {
 }
 
 func appendCopy(b []byte, partner int, cells trace.Trace) []byte {
-	return appendTrace(binary.LittleEndian.AppendUint32(b, uint32(int32(partner))), cells)
+	return python.AppendTrace(binary.LittleEndian.AppendUint32(b, uint32(int32(partner))), cells)
 }
 
 // parseRequest reads the number of a copy, and then those of traces.

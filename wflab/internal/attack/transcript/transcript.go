@@ -26,6 +26,8 @@ func New() attack.Attack { return transcript{} }
 func (transcript) Name() string    { return Name }
 func (transcript) Version() string { return "2" }
 
+func (transcript) Needs() attack.Needs { return attack.Needs{Decisions: true} }
+
 func (transcript) Run(ctx context.Context, task attack.Task) (attack.Outcome, error) {
 	task.Train = task.Train.Expanded()
 	rows, err := featureRows(ctx, task.Train.Traces)

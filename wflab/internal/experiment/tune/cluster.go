@@ -7,7 +7,8 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/jobs"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/slurm"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
@@ -59,7 +60,7 @@ func (s Search) submit(ctx context.Context, settings ...options.Args) error {
 		if err != nil {
 			return err
 		}
-		job := experiment.Job{Key: s.keyOf(args), Data: s.origin, Trial: trial}
+		job := jobs.Job{Key: s.keyOf(args), Data: s.origin, Trial: trial}
 		entry, err := s.lab.Describe(job, slurm.Job{About: "the trial of " + s.spec(args), Kind: "trial"})
 		if err != nil {
 			return err
@@ -70,7 +71,7 @@ func (s Search) submit(ctx context.Context, settings ...options.Args) error {
 }
 
 // Work does a trial that a search submitted.
-func Work(ctx context.Context, known defenses.Registry, data experiment.Data, text json.RawMessage) (any, error) {
+func Work(ctx context.Context, known defenses.Registry, data sample.Data, text json.RawMessage) (any, error) {
 	var job trialJob
 	if err := json.Unmarshal(text, &job); err != nil {
 		return nil, err
@@ -79,7 +80,7 @@ func Work(ctx context.Context, known defenses.Registry, data experiment.Data, te
 	if err != nil {
 		return nil, err
 	}
-	if data, err = experiment.NewData(data.Set, job.Draws, job.Network); err != nil {
+	if data, err = sample.NewData(data.Set, job.Draws, job.Network); err != nil {
 		return nil, err
 	}
 	b, err := newBench(ctx, data, job.Visits, job.Repeat, job.Network, job.Seed)

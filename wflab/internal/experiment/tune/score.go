@@ -9,7 +9,9 @@ import (
 
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/jobs"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/planning"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
@@ -29,7 +31,7 @@ type Outcome struct {
 
 // Score searches on every other site of a set, and runs plan on the rest. The
 // halves are alike in size, since accuracy depends on the number of sites.
-func (s Search) Score(ctx context.Context, lab *experiment.Lab, whole experiment.Data, plan experiment.Plan) (o Outcome, err error) {
+func (s Search) Score(ctx context.Context, lab *jobs.Lab, whole sample.Data, plan planning.Plan) (o Outcome, err error) {
 	unseen, others := whole.Half(1)
 	if plan.TestRecording != nil {
 		if whole, err = whole.Without(*plan.TestRecording); err != nil {
@@ -48,7 +50,7 @@ func (s Search) Score(ctx context.Context, lab *experiment.Lab, whole experiment
 	if whole.Set.Pages != nil {
 		draws.Loads, plan.Loads = s.Visits, cmp.Or(plan.Loads, s.Repeat*scoringLoads)
 	}
-	data, err := experiment.NewData(searched.Set, draws, s.Network)
+	data, err := sample.NewData(searched.Set, draws, s.Network)
 	if err != nil {
 		return o, err
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/scoring"
 	"github.com/chameleon-pt/chameleon/wflab/internal/attack/transcript"
 	"github.com/chameleon-pt/chameleon/wflab/internal/dataset"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
 	"github.com/chameleon-pt/chameleon/wflab/internal/parallel"
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
@@ -35,7 +35,7 @@ type Trial struct {
 
 // bench tries settings on the same visits, with the same draws and seed.
 type bench struct {
-	data    experiment.Data
+	data    sample.Data
 	network simulator.Network
 	seed    uint64
 	repeat  int
@@ -52,7 +52,7 @@ type measures struct {
 	tallies        []steps.Tally
 }
 
-func newBench(ctx context.Context, data experiment.Data, perSite, repeat int, network simulator.Network, seed uint64) (*bench, error) {
+func newBench(ctx context.Context, data sample.Data, perSite, repeat int, network simulator.Network, seed uint64) (*bench, error) {
 	b, taken := &bench{data: data, network: network, seed: seed, repeat: max(1, repeat)}, map[int]int{}
 	for i, e := range data.Set.Entries {
 		if taken[e.Site]++; e.Site != dataset.Unmonitored && taken[e.Site] <= perSite {
@@ -75,7 +75,7 @@ func (b *bench) simulate(ctx context.Context, spec defense.Spec) (measures, erro
 	n := len(b.visits)
 	m := measures{make([]float64, n), make([]float64, n), make([][]float32, n), make([]steps.Tally, n)}
 	return m, parallel.For(ctx, n, func(i int) error {
-		t, stats, err := b.data.Simulate(sim, b.visits[i])
+		t, stats, err := b.data.Simulate(sim, b.visits[i], "")
 		if len(stats.Transcript) == 0 {
 			stats.Transcript = transcript.Counted(t)
 		}

@@ -19,8 +19,9 @@ import (
 
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/defenses/defense"
-	"github.com/chameleon-pt/chameleon/wflab/internal/experiment"
 	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/cache"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/jobs"
+	"github.com/chameleon-pt/chameleon/wflab/internal/experiment/sample"
 	"github.com/chameleon-pt/chameleon/wflab/internal/page"
 	"github.com/chameleon-pt/chameleon/wflab/internal/simulator"
 )
@@ -49,8 +50,8 @@ type Search struct {
 	Log io.Writer
 
 	// Score sets these.
-	lab    *experiment.Lab
-	origin experiment.Origin
+	lab    *jobs.Lab
+	origin sample.Origin
 	draws  page.Draws
 	// startAccuracy, unless it is 0, is what the full attacks get on Start.
 	startAccuracy float64
@@ -63,7 +64,7 @@ func (s Search) Check() error {
 }
 
 // run returns its pick, and every trial. The first is the starting point.
-func (s Search) run(ctx context.Context, data experiment.Data) (pick Trial, trials []Trial, err error) {
+func (s Search) run(ctx context.Context, data sample.Data) (pick Trial, trials []Trial, err error) {
 	deadline := time.Now().Add(s.Within)
 	points, err := newSpace(s.Start, s.Given, s.Vary)
 	if err != nil {
