@@ -88,6 +88,7 @@ linter: $(GOLANGCI)
 
 lint: workspace linter
 	$(GOLANGCI) run ./...
+	cd examples/outside && $(MAKE) -s go.work && "$(abspath $(GOLANGCI))" run ./...
 	@.ci/install-packages $(LINT_PACKAGES)
 	.ci/lint-python
 
@@ -123,18 +124,20 @@ bin/chameleon-proxy bin/wflab:
 # go mod tidy ignores go.work, so it gets a copy of go.mod with the replace.
 # That drops goptlib's published sums, which are put back.
 tidy: workspace
-	@set -e; tmp=$$(mktemp -d); trap 'rm -rf "$$tmp"' EXIT; \
-	cp go.mod go.sum "$$tmp"; export GOWORK=off; \
+	@set -e; tmp=$$(mktemp -d); trap 'rm -rf "$$tmp"' EXIT; export GOWORK=off; \
 	dir=$$(sed -n 's|^replace $(GOPTLIB) => ||p' go.work 2>/dev/null || true); \
-	if [ -n "$$dir" ]; then $(GO) mod edit -replace "$(GOPTLIB)=$$dir" "$$tmp/go.mod"; fi; \
-	$(GO) mod tidy -modfile "$$tmp/go.mod"; \
-	$(GO) mod edit -dropreplace $(GOPTLIB) "$$tmp/go.mod"; \
-	grep '^$(GOPTLIB) ' go.sum >>"$$tmp/go.sum"; \
-	LC_ALL=C sort -u -k1,1 -k2,2V "$$tmp/go.sum" >go.sum; \
-	cp "$$tmp/go.mod" go.mod
+	for module in . examples/outside; do \
+		cp $$module/go.mod $$module/go.sum "$$tmp"; \
+		if [ -n "$$dir" ]; then $(GO) mod edit -replace "$(GOPTLIB)=$$dir" "$$tmp/go.mod"; fi; \
+		$(GO) -C $$module mod tidy -modfile "$$tmp/go.mod"; \
+		$(GO) mod edit -dropreplace $(GOPTLIB) "$$tmp/go.mod"; \
+		grep '^$(GOPTLIB) ' go.sum >>"$$tmp/go.sum"; \
+		LC_ALL=C sort -u -k1,1 -k2,2V "$$tmp/go.sum" >$$module/go.sum; \
+		cp "$$tmp/go.mod" $$module/go.mod; \
+	done
 
 clean:
-	rm -rf bin dist .tools go.work go.work.sum
+	rm -rf bin dist .tools go.work go.work.sum examples/outside/bin examples/outside/go.work*
 
 workspace:
 	@.ci/write-go-work $(GOPTLIB)

@@ -82,6 +82,7 @@ services:
   client-randomwt: {<<: *client, command: [testbed, node, client, randomwt, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
   client-maybenot: {<<: *client, command: [testbed, node, client, maybenot, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
   client-gapdis: {<<: *client, command: [testbed, node, client, gapdis, *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
+  client-own: {<<: *client, command: [testbed, node, client, "${TESTBED_OWN:-}", *delay, *jitter, *rate, *circuit, *link, *loss, *queue, *congestion]}
 
   # Hands the clients their work, serves recorded pages to the exits, and writes
   # the report. It runs on demand.

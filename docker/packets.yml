@@ -29,3 +29,4 @@ services:
   client-randomwt: *linked
   client-maybenot: *linked
   client-gapdis: *linked
+  client-own: *linked

@@ -17,7 +17,7 @@ func Definition() defense.Definition {
 	const maxDummies = 100_000
 	return defense.Definition{
 		Name:    "front",
-		Summary: "Adds a random number of dummies, mostly early in each visit. It delays nothing.",
+		Summary: "Adds a random number of dummies, mostly early in each visit. Data waits for one tick at most.",
 		Options: options.Schema{
 			defense.ModernPreset(options.Args{"n-client": "1000", "n-server": "14000", "w-min": "0.81", "w-max": "7.5", "tick": "0.01"}),
 			options.Float("w-min", 1, 0.01, 120, "Each visit draws a window, which is the time at which its dummies are densest. This is the shortest window, in seconds."),

@@ -1,0 +1,9 @@
+package drizzle
+
+import (
+	"testing"
+
+	"github.com/chameleon-pt/chameleon/wflab/conformance"
+)
+
+func TestConformance(t *testing.T) { conformance.Run(t, Definition()) }
