@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"time"
 
 	"github.com/chameleon-pt/chameleon/common/atomicfile"
 )
@@ -46,19 +45,16 @@ func (d Dir) Put(key string, value any) error {
 // Work calls fn with a folder for checkpoints, which stays until fn succeeds.
 // Processes that work on one key take turns, so fn should try Get first.
 func (d Dir) Work(ctx context.Context, key string, fn func(workDir string) error) error {
+	return d.work(ctx, key, tryLock, fn)
+}
+
+func (d Dir) work(ctx context.Context, key string, try locker, fn func(workDir string) error) error {
 	path := filepath.Join(string(d), key)
-	lock, err := os.OpenFile(path+".lock", os.O_CREATE|os.O_RDWR, 0o600)
+	release, err := takeTurn(ctx, path, try)
 	if err != nil {
 		return err
 	}
-	defer lock.Close()
-	for heldElsewhere(lock) {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(200 * time.Millisecond):
-		}
-	}
+	defer release()
 	if err := os.MkdirAll(path, 0o700); err != nil {
 		return err
 	}

@@ -2,7 +2,9 @@
 
 package cache
 
-import "os"
+import (
+	"errors"
+	"os"
+)
 
-// Here, runs at the same time need a cache each.
-func heldElsewhere(*os.File) bool { return false }
+func tryLock(*os.File) (taken bool, err error) { return false, errors.ErrUnsupported }
