@@ -127,6 +127,18 @@ func TestOnRealSlurm(t *testing.T) {
 		c.await("an empty queue", idle)
 	})
 
+	t.Run("a cluster that holds three jobs", func(t *testing.T) {
+		startCluster(t, "MaxJobCount=3", "MinJobAge=2")
+		t.Setenv("SBATCH_WAIT", "1")
+		small := func(name string, more ...string) []string {
+			return append([]string{"compare", awkward, "--loads=5", "-d=front", "-d=regulator", "-a=kfp trees=5", "--cache", awkward + name, "-o", name}, more...)
+		}
+		wflab.run(t, 0, "Wrote", small("roomy")...)
+		wflab.run(t, 0, "NOT submitted yet", small("cramped", "--slurm", "--detach")...)
+		wflab.run(t, 0, "Wrote", small("cramped", "--slurm")...)
+		wantSameResults(t, "roomy", "cramped")
+	})
+
 	if slices.ContainsFunc(must(os.ReadDir(".")), func(e os.DirEntry) bool { return e.Name() == "gotcha" }) {
 		t.Error("a name was run as a command")
 	}

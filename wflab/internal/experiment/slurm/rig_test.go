@@ -61,12 +61,13 @@ func freePort() int {
 	return listener.Addr().(*net.TCPAddr).Port
 }
 
-func startCluster(t *testing.T) *cluster {
+// startCluster adds the settings to slurm.conf.
+func startCluster(t *testing.T, settings ...string) *cluster {
 	c := &cluster{t: t, dir: must(os.MkdirTemp("", "slurm")), nodes: map[string]*exec.Cmd{}}
 	t.Cleanup(func() { _ = os.RemoveAll(c.dir) })
 	host, _, _ := strings.Cut(must(os.Hostname()), ".")
 	text := strings.NewReplacer("HOST", host, "USER", must(user.Current()).Username, "DIR", c.dir).Replace(configuration)
-	text += fmt.Sprintf("SlurmctldPort=%d\n", freePort())
+	text += fmt.Sprintf("SlurmctldPort=%d\n%s\n", freePort(), strings.Join(settings, "\n"))
 	for _, node := range []string{"a", "b"} {
 		text += fmt.Sprintf("NodeName=%s NodeHostname=%s NodeAddr=127.0.0.1 Port=%d CPUs=1\n", node, host, freePort())
 	}

@@ -8,9 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"os/exec"
-	"slices"
 	"strings"
 )
 
@@ -33,7 +31,7 @@ type Cluster struct {
 	Dir, Program string
 	// Options go to sbatch. PyTorchOptions follow them for the jobs that train.
 	Options, PyTorchOptions []string
-	// Detach returns ErrDetached once the jobs are queued.
+	// Detach returns ErrDetached once as many jobs are queued as Slurm takes.
 	Detach bool
 	Log    io.Writer
 }
@@ -51,84 +49,67 @@ func Available() error {
 	return nil
 }
 
-// ParseOptions returns sbatch's options from texts that each hold one or more.
-// It refuses those that would keep a run from finding or ordering its jobs.
-func ParseOptions(texts []string) (options []string, err error) {
-	ours := []string{"--array", "--chdir", "--clusters", "--dependency", "--error", "--job-name", "--output", "--test-only", "--wait", "--wrap"}
-	for _, text := range texts {
-		for option := range strings.SplitSeq(strings.ReplaceAll(strings.TrimSpace(text), " --", "\x00--"), "\x00") {
-			option = strings.TrimSpace(option)
-			name, _, _ := strings.Cut(option, "=")
-			if len(name) < 3 || !strings.HasPrefix(name, "--") || strings.ContainsAny(name, " \t\n") {
-				return nil, fmt.Errorf("%q: write sbatch's options in their long form, such as --partition=gpu", option)
-			}
-			// sbatch takes the start of an option for the whole.
-			if slices.ContainsFunc(ours, func(own string) bool { return strings.HasPrefix(own, name) }) {
-				return nil, fmt.Errorf("%s cannot be passed on, since wflab names, orders and follows the jobs itself", name)
-			}
-			options = append(options, option)
-		}
-	}
-	return options, nil
-}
-
 // Run returns when every job is finished. It joins those that an earlier run
-// queued, and submits only the unfinished. If ctx ends, it cancels them.
-func (c Cluster) Run(ctx context.Context, jobs []Job) error {
-	b := newBatch(c, jobs)
+// queued, and submits the other unfinished ones as Slurm has room for them. If
+// ctx ends, it cancels them.
+func (c Cluster) Run(ctx context.Context, jobs []Job) error { return newBatch(c, jobs).run(ctx) }
+
+func (b *batch) run(ctx context.Context) error {
 	if b.refresh(); b.unfinished() == 0 {
 		return nil
 	}
-	err := b.run(ctx)
+	err := b.start(ctx)
+	if err == nil {
+		err = b.follow(ctx)
+	}
 	if ctx.Err() == nil {
 		return err
 	}
 	if err := b.cancel(ctx); err != nil {
 		return fmt.Errorf("interrupted, and the jobs may still be queued: %w", err)
 	}
-	fmt.Fprintln(c.Log, "Cancelled the jobs. Finished work is kept.")
+	fmt.Fprintln(b.Log, "Cancelled the jobs. Finished work is kept.")
 	return ctx.Err()
 }
 
-func (b *batch) run(ctx context.Context) error {
+// start takes over the jobs of an earlier run, and submits those that fit.
+func (b *batch) start(ctx context.Context) error {
+	if ignored := ignoredVariables(); len(ignored) > 0 {
+		fmt.Fprintf(b.Log, "Ignoring %s, since %s.\n", strings.Join(ignored, " and "), whyOwned)
+	}
 	if err := b.poll(ctx); err != nil {
 		return err
 	}
-	if b.count(isQueued) > 0 {
+	rejoined := b.count(isQueued) > 0
+	if rejoined {
 		fmt.Fprintf(b.Log, "Rejoined the jobs of an earlier run. Their logs are in %s\n", b.dir)
-		if err := b.wait(ctx); err != nil {
-			return err
+		for _, t := range b.tasks() {
+			// Its failures are to be reported, and not tried again unseen.
+			t.sent = t.sent || t.state != "" && t.started()
 		}
 	}
-	// After a rejoin, these are left only if that run died while it submitted.
-	if b.unfinished() == 0 {
-		return nil
-	}
-	if err := b.submit(ctx); err != nil {
-		// Arrays that were queued before the fault would run for nobody.
-		return errors.Join(err, b.cancel(ctx))
-	}
-	if err := b.wait(ctx); err != nil {
+	if err := b.writeFiles(); err != nil {
 		return err
 	}
-	return b.awaitResults(ctx)
+	if err := b.submit(ctx); err != nil {
+		return err
+	}
+	if b.refusal != nil && !isForWantOfRoom(b.refusal) && !rejoined {
+		// The options are at fault, so the arrays before this one would run for nobody.
+		return errors.Join(b.refusal, b.cancel(ctx))
+	}
+	if b.Detach {
+		return b.detach()
+	}
+	return nil
 }
 
-// command runs one of Slurm's programs. Variables such as SQUEUE_PARTITION would
-// hide jobs from it. An interrupt lets it finish, lest a job be queued unseen.
-func command(ctx context.Context, name string, args ...string) (string, error) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), commandTimeout)
-	defer cancel()
-	cmd := exec.CommandContext(ctx, name, args...)
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool {
-		return strings.HasPrefix(v, "SQUEUE_") || strings.HasPrefix(v, "SCANCEL_")
-	})
-	out, err := cmd.Output()
-	if failed, ok := errors.AsType[*exec.ExitError](err); ok && len(failed.Stderr) > 0 {
-		err = errors.New(strings.TrimSpace(string(failed.Stderr)))
+func (b *batch) detach() error {
+	switch left := b.count(isUnsent); {
+	case b.refusal != nil && (b.count(isQueued) == 0 || !isForWantOfRoom(b.refusal)):
+		return fmt.Errorf("%w\n%d jobs are not submitted. Without --detach, wflab waits for room in the queue", b.refusal, left)
+	case left > 0:
+		fmt.Fprintf(b.Log, "%d jobs are NOT submitted yet. Only this command submits them: run it again later, or without --detach.\n", left)
 	}
-	if err != nil {
-		return "", fmt.Errorf("%s failed: %w", name, err)
-	}
-	return string(out), nil
+	return ErrDetached
 }

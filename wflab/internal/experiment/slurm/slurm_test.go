@@ -2,7 +2,6 @@ package slurm
 
 import (
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -30,17 +29,10 @@ func numbered(count int, done func(int) bool) (jobs []Job) {
 func TestAJobKeepsItsPlaceWhenOthersFinish(t *testing.T) {
 	c, jobs := Cluster{Dir: t.TempDir()}, numbered(arraySize+5, func(i int) bool { return i < arraySize || i == arraySize+2 })
 	b := newBatch(c, append(jobs, jobs[3]))
-	if err := os.Mkdir(b.dir, 0o700); err != nil {
-		t.Fatal(err)
-	}
 	b.refresh()
 	var got []string
 	for _, a := range b.arrays {
-		indexes, err := a.writeFiles()
-		if err != nil {
-			t.Fatal(err)
-		}
-		got = append(got, indexes)
+		got = append(got, ranges(only(a.tasks, isUnsent)))
 	}
 	if want := []string{"", "0-1,3-4"}; !slices.Equal(got, want) {
 		t.Errorf("the arrays have the indexes %q, want %q", got, want)

@@ -5,14 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
-	"strconv"
-	"strings"
 	"time"
 )
 
 const (
-	commandTimeout      = 2 * time.Minute
 	firstPoll, lastPoll = 500 * time.Millisecond, 30 * time.Second
 	// A controller that restarts is silent for a while.
 	mostSilentPolls = 20
@@ -20,61 +16,15 @@ const (
 	resultDelay = 90 * time.Second
 )
 
-func isRunning(t *task) bool { return t.state == "RUNNING" }
-
-func isQueued(t *task) bool { return t.state != "" && t.state != "COMPLETED" && !isEndedBadly(t.state) }
-
-func isEndedBadly(state string) bool {
-	return slices.Contains([]string{"BOOT_FAIL", "CANCELLED", "DEADLINE", "FAILED", "NODE_FAIL", "OUT_OF_MEMORY", "PREEMPTED", "TIMEOUT"}, state)
-}
-
-// poll asks Slurm first, so that a job which it calls ended has its result by then.
-func (b *batch) poll(ctx context.Context) error {
-	var names []string
-	for _, a := range b.arrays {
-		names = append(names, a.name)
-	}
-	out, err := command(ctx, "squeue", "--user="+strconv.Itoa(os.Getuid()), "--name="+strings.Join(names, ","),
-		"--all", "--states=all", "--array", "--noheader", "--format=%j %F %K %T")
-	if err != nil {
-		return err
-	}
-	b.read(out)
-	b.refresh()
-	return nil
-}
-
-// read takes squeue's lines. A cancelled array that never started is one line,
-// with a range for its index; its jobs are then unknown, as forgotten ones are.
-func (b *batch) read(lines string) {
-	for _, t := range b.tasks() {
-		t.state = ""
-	}
-	for line := range strings.Lines(lines) {
-		var (
-			name, state string
-			id, index   int
-		)
-		if _, err := fmt.Sscanf(line, "%s %d %d %s", &name, &id, &index, &state); err != nil {
-			continue
+// follow returns when every job is finished, or no more can be. It lets the others
+// go on after a failure, since their work is kept.
+func (b *batch) follow(ctx context.Context) error {
+	start, shown, silent, wasIdle := time.Now(), "", 0, false
+	var room roomWait
+	for b.unfinished() > 0 {
+		if err := room.check(ctx, b); err != nil {
+			return err
 		}
-		at := slices.IndexFunc(b.arrays, func(a *array) bool { return a.name == name })
-		if at >= 0 && index >= 0 && index < len(b.arrays[at].tasks) {
-			if t := b.arrays[at].tasks[index]; id >= t.id {
-				t.id, t.state = id, state
-			}
-		}
-	}
-}
-
-// wait returns when no job is queued. It names each failure as it happens, and
-// lets the other jobs go on, since their work is kept.
-func (b *batch) wait(ctx context.Context) error {
-	if b.Detach {
-		return ErrDetached
-	}
-	start, shown, silent, failures := time.Now(), "", 0, 0
-	for {
 		// Short jobs are seen soon, and long ones spare the controller.
 		if err := sleep(ctx, min(max(time.Since(start)/20, firstPoll), lastPoll)); err != nil {
 			return err
@@ -86,23 +36,56 @@ func (b *batch) wait(ctx context.Context) error {
 			continue
 		}
 		silent = 0
-		for _, t := range b.tasks() {
-			if !t.done && !t.reported && isEndedBadly(t.state) && t.started() {
-				t.reported, failures = true, failures+1
-				fmt.Fprintf(b.Log, "%s: %s. Its log is %s.log\n", t.About, t.state, t.stem)
-			}
+		b.reportFailures()
+		b.reviveDependents()
+		if err := b.submit(ctx); err != nil {
+			return err
 		}
-		queued, running, total := b.count(isQueued), b.count(isRunning), len(b.tasks())
-		if news := fmt.Sprintf("jobs: %d of %d finished, %d running, %d waiting", total-b.unfinished(), total, running, queued-running); news != shown {
+		if news := b.progress(); news != shown {
 			shown = news
 			fmt.Fprintln(b.Log, news)
 		}
-		switch {
-		case queued > 0:
-		case failures > 0:
-			return b.incomplete()
-		default:
-			return nil
+		// It takes two looks, since a job that is being requeued shows as ended first.
+		idle := b.count(isQueued) == 0 && b.refusal == nil
+		if idle && wasIdle {
+			return b.awaitResults(ctx)
+		}
+		wasIdle = idle
+	}
+	return nil
+}
+
+func (b *batch) progress() string {
+	queued, running, total := b.count(isQueued), b.count(isRunning), len(b.tasks())
+	news := fmt.Sprintf("jobs: %d of %d finished, %d running, %d waiting", total-b.unfinished(), total, running, queued-running)
+	if unsent := b.count(isUnsent); unsent > 0 {
+		news += fmt.Sprintf(", %d not yet submitted", unsent)
+	}
+	return news
+}
+
+func (b *batch) reportFailures() {
+	for _, t := range b.tasks() {
+		failed := t.sent && isEndedBadly(t.state) && t.started()
+		if failed && !t.done && !t.reported {
+			fmt.Fprintf(b.Log, "%s: %s. Its log is %s.log\n", t.About, t.state, t.stem)
+		}
+		t.failed, t.reported = t.failed || failed, failed
+	}
+}
+
+// reviveDependents has those jobs submitted again that Slurm dropped for a failure
+// which has since been made good.
+func (b *batch) reviveDependents() {
+	if b.count(isQueued) > 0 {
+		return
+	}
+	for _, cause := range only(b.tasks(), func(t *task) bool { return t.failed && t.done }) {
+		cause.failed = false
+		for _, t := range b.tasks() {
+			if t.Stage > cause.Stage && isLost(t) && !t.started() {
+				t.sent = false
+			}
 		}
 	}
 }
@@ -114,7 +97,7 @@ func (t *task) started() bool {
 
 // awaitResults follows the last job's end.
 func (b *batch) awaitResults(ctx context.Context) error {
-	wellEnded := func(t *task) bool { return !t.done && t.state == "COMPLETED" }
+	wellEnded := func(t *task) bool { return t.sent && !t.done && t.state == "COMPLETED" }
 	for deadline := time.Now().Add(resultDelay); b.count(wellEnded) > 0 && time.Now().Before(deadline); b.refresh() {
 		if err := sleep(ctx, time.Second); err != nil {
 			return err
