@@ -57,6 +57,8 @@ func inflate(text string) ([]byte, error) {
 	switch {
 	case strings.HasPrefix(text, "78"):
 		return nil, errors.New("the machine is in Maybenot's format 1, and only format 02 is read")
+	case !ok && len(text) > len(prefix) && strings.Trim(text[:len(prefix)], "0123456789") == "" && text > prefix:
+		return nil, fmt.Errorf("the machine is in Maybenot's newer format %s, from a later release than 2.2.2, and only format 02 is read", text[:len(prefix)])
 	case !ok:
 		return nil, errors.New("a machine's string begins with 02")
 	case len(text) > 2*maxBody:

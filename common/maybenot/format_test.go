@@ -83,6 +83,9 @@ func TestDecodeRefuses(t *testing.T) {
 	for name, c := range map[string][2]string{
 		"empty":          {"", "begins with 02"},
 		"format 1":       {"789c0300", "format 1"},
+		"format 03":      {"03" + good[2:], "newer format 03"},
+		"format 10":      {"10" + good[2:], "newer format 10"},
+		"no format":      {good[2:], "begins with 02"},
 		"a space first":  {" " + good, "begins with 02"},
 		"a line end":     {good + "\n", "not base64"},
 		"not ASCII":      {good + "é", "not base64"},

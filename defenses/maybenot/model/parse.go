@@ -4,12 +4,16 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/chameleon-pt/chameleon/common/bridgeline"
 	"github.com/chameleon-pt/chameleon/common/maybenot"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 )
+
+// machineString finds the start of one, in any numbered format.
+var machineString = regexp.MustCompile(`\d\deN`)
 
 // entry is one line of a defense list.
 type entry struct {
@@ -43,7 +47,7 @@ func Parse(name string, data []byte) ([]Defense, error) {
 			continue
 		case !isList:
 			err = b.sideLine(line)
-		case !first || line[0] == '{' || strings.Contains(line, "02eN"): // a title holds no machine
+		case !first || line[0] == '{' || machineString.MatchString(line): // a title holds no machine
 			err = b.listLine(line)
 		}
 		if first = false; err != nil {

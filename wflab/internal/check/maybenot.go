@@ -17,9 +17,9 @@ import (
 )
 
 var (
-	// These match damaged machines too, and those of format 1, so that the fault is named.
-	machineString = regexp.MustCompile(`^(02eN\S*|02[A-Za-z0-9+/]{16,}=*|78[0-9a-f]{48,})$`)
-	machineLine   = regexp.MustCompile(`(?mi)^\s*((client|server)\W+(02|78)|02eN|\{.*"(client|server|defenses)")`)
+	// These match damaged machines too, and those of other formats, so that the fault is named.
+	machineString = regexp.MustCompile(`^(\d\de[NJ]\S*|02[A-Za-z0-9+/]{16,}=*|78[0-9a-f]{48,})$`)
+	machineLine   = regexp.MustCompile(`(?mi)^\s*((client|server)\W+\d\d|\d\deN|\{.*"(client|server|defenses)")`)
 )
 
 // IsMaybenot reports whether a text is meant as a Maybenot machine, with or without its end.

@@ -52,10 +52,13 @@ func TestFaultyMachines(t *testing.T) {
 		t.Fatal(err)
 	}
 	for want, r := range map[string]*Report{
-		"mistake: the machine's string is damaged":   Line(transports.Registry{}, machineText(t)[:30]),
-		":2: a line must be":                         file(t, "client "+idle+"\nbridge "+idle),
-		"warning: defense 1 never pads or blocks":    file(t, "client "+idle),
-		"mistake: the machine is in Maybenot's form": Line(transports.Registry{}, "789c"+strings.Repeat("00", 30)),
+		"mistake: the machine's string is damaged":              Line(transports.Registry{}, machineText(t)[:30]),
+		":2: a line must be":                                    file(t, "client "+idle+"\nbridge "+idle),
+		"mistake: the machine is in Maybenot's newer format 03": Line(transports.Registry{}, "03"+idle[2:]),
+		":1: the machine is in Maybenot's newer format 04":      file(t, "server 04"+idle[2:]),
+		"newer format 12":                                       file(t, "12"+idle[2:]+"\n"),
+		"warning: defense 1 never pads or blocks":               file(t, "client "+idle),
+		"mistake: the machine is in Maybenot's form":            Line(transports.Registry{}, "789c"+strings.Repeat("00", 30)),
 	} {
 		if got := render(t, r); !strings.Contains(got, want) {
 			t.Errorf("no %q in: %s", want, got)
