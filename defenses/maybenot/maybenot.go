@@ -18,7 +18,7 @@ func Definition() defense.Definition {
 		Name:    "maybenot",
 		Summary: "Runs state machines of the Maybenot framework. The built-in ones keep a steady rate, and stop at a random time.",
 		Options: options.Schema{
-			options.Text("machines", "a Maybenot defense list, or a file of client and server lines; on a bridge line, its hash",
+			options.Text("machines", "a Maybenot defense list, or a file of machines as strings or readable text; on a bridge line, its hash",
 				"The defenses, of which each connection draws one. The default is built in."),
 			options.Float("padding-fraction", 0, 0, 1, "Once a machine has used its free budget, padding may be at most this share of what an end sends in a visit. 0 sets no limit."),
 			options.Float("blocking-fraction", 0, 0, 1, "Once a machine has used its free budget, it may block traffic for at most this share of the visit so far. 0 sets no limit."),

@@ -13,6 +13,7 @@ import (
 	"github.com/chameleon-pt/chameleon/common/maybenot"
 	"github.com/chameleon-pt/chameleon/common/scheduler"
 	"github.com/chameleon-pt/chameleon/defenses/internal/container"
+	"github.com/chameleon-pt/chameleon/internal/machinetext"
 )
 
 const (
@@ -20,8 +21,8 @@ const (
 	version = 1
 
 	// These bound the work for one event,
-	maxSide  = 16  // machines at one end
-	maxEdges = 256 // from one state, on one event
+	maxSide  = 16                   // machines at one end
+	maxEdges = machinetext.MaxEdges // from one state, on one event
 	// and these a list's memory. A machine that is repeated counts once.
 	maxDefenses   = 1 << 16
 	maxMachines   = 20_000
@@ -62,7 +63,7 @@ func Decode(file []byte) ([]Defense, error) {
 	if err != nil {
 		return nil, err
 	}
-	return Parse("the list", body)
+	return parse("the list", body, (*builder).readList)
 }
 
 // builder holds a list to the limits while it grows.
