@@ -12,7 +12,7 @@ import (
 func TestImportsRunDownTheLayers(t *testing.T) {
 	layers := map[string]int{
 		"cli": 6, "live": 5, "experiment": 4, "check": 4, "fit": 3, "report": 3,
-		"attack": 2, "dataset": 2, "simulator": 2, "page": 1, "parallel": 1, "progress": 1,
+		"attack": 2, "dataset": 2, "machines": 2, "simulator": 2, "page": 1, "parallel": 1, "progress": 1,
 	}
 	top := func(path string) string {
 		_, below, _ := strings.Cut(filepath.ToSlash(path), "internal/")

@@ -14,6 +14,7 @@ import (
 
 	"github.com/chameleon-pt/chameleon/internal/torconf"
 	"github.com/chameleon-pt/chameleon/transports"
+	"github.com/chameleon-pt/chameleon/wflab/internal/machines"
 )
 
 // Report is what a check found.
@@ -33,7 +34,7 @@ type section struct {
 	options [][3]string // name, value and where the value comes from
 	notes   []string
 	// machines are set for Maybenot's.
-	machines *machines
+	machines *machines.List
 }
 
 type (
@@ -114,7 +115,7 @@ func (r *Report) Write(w io.Writer) error {
 			fmt.Fprintf(table, "  %s\n", note)
 		}
 		if s.machines != nil {
-			s.machines.explain(table)
+			s.machines.Explain(table)
 		}
 		fmt.Fprintln(table)
 	}

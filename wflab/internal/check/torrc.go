@@ -12,6 +12,7 @@ import (
 	"github.com/chameleon-pt/chameleon/common/options"
 	"github.com/chameleon-pt/chameleon/internal/torconf"
 	"github.com/chameleon-pt/chameleon/transports"
+	"github.com/chameleon-pt/chameleon/wflab/internal/machines"
 )
 
 const maxRepeats = 200 // of one option
@@ -30,8 +31,10 @@ type inspection struct {
 // File checks a torrc, a list of bridge lines, or Maybenot machines.
 func (m Machine) File(ctx context.Context, name string, file io.Reader) (*Report, error) {
 	buffered := bufio.NewReaderSize(file, 1<<16)
-	if holdsMaybenot(buffered) {
-		return maybenotFile(name, buffered)
+	if machines.InFile(buffered) {
+		r := new(Report)
+		r.maybenot(place{File: name}, buffered)
+		return r, nil
 	}
 	in, entries, err := read(m.Known, name, buffered)
 	if err != nil {

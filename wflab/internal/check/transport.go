@@ -14,14 +14,15 @@ import (
 	"github.com/chameleon-pt/chameleon/internal/offers"
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/transports/obfs4"
+	"github.com/chameleon-pt/chameleon/wflab/internal/machines"
 )
 
 // Line checks a bridge line, a SPEC, one line of a torrc, or a Maybenot machine.
 func Line(known transports.Registry, text string) *Report {
 	r := &Report{known: known}
 	key, rest := cutWord(text)
-	if IsMaybenot(text) {
-		r.maybenot(place{}, []byte(text))
+	if machines.InText(text) {
+		r.maybenot(place{}, strings.NewReader(text))
 	} else if strings.EqualFold(key, "ServerTransportOptions") {
 		r.spec(place{}, rest)
 	} else if strings.EqualFold(key, "Bridge") || isBridgeLine(text) || strings.Contains(text, "cert=") {
@@ -231,7 +232,7 @@ func (r *Report) addCost(s *section, d defense.Definition, own options.Args, cli
 		s.notes = append(s.notes, fmt.Sprintf("A %s of its own gives this bridge's users a pattern that other bridges lack.", fileNoun(d.File)))
 	}
 	if !client {
-		s.machines = r.machinesOf(s.at, spec)
+		r.addMachines(s, machines.Of(spec))
 	}
 	cost, err := r.cost(spec)
 	s.notes = append(s.notes, cost...)

@@ -13,13 +13,13 @@ import (
 
 	"github.com/chameleon-pt/chameleon/transports"
 	"github.com/chameleon-pt/chameleon/wflab/internal/check"
+	"github.com/chameleon-pt/chameleon/wflab/internal/machines"
 )
 
 func newCheckCommand(known transports.Registry) *cobra.Command {
 	var live bool
 	var timeout time.Duration
-	var diagram string
-	var shown int
+	var explaining *explainFlags
 	cmd := &cobra.Command{
 		Use:   "check LINE",
 		Short: "Explain a bridge line, a SPEC, a torrc or a Maybenot machine, and find its mistakes",
@@ -35,7 +35,7 @@ It may also be a Maybenot machine's string, or the name of a file of them.`,
   wflab check "chameleon preset=light"
   wflab check "front 192.0.2.1:8444 FINGERPRINT cert=..."
   wflab check --live - < chameleon_bridgeline.txt
-  wflab check configs/tamaraw.machines --dot tamaraw.dot`,
+  wflab check "maybenot machines=configs/bursts.machines"`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, words []string) error {
 			if timeout <= 0 {
@@ -68,39 +68,21 @@ It may also be a Maybenot machine's string, or the name of a file of them.`,
 			if err != nil {
 				return err
 			}
-			if cmd.Flags().Changed("defense") && report.Mistakes() == 0 {
-				if err := report.ShowDefense(shown); err != nil {
-					return fmt.Errorf("--defense: %w", err)
-				}
-			}
-			return writeCheck(cmd.OutOrStdout(), report, diagram)
+			return writeCheck(cmd, report, explaining)
 		},
 	}
 	cmd.Flags().BoolVar(&live, "live", false, "connect directly to the bridge of one line, and report what it runs")
 	cmd.Flags().DurationVar(&timeout, "timeout", 20*time.Second, "with --live, how long to wait for the bridge")
-	cmd.Flags().StringVar(&diagram, "dot", "", "write the Maybenot machines to this `file`, as a Graphviz diagram")
-	cmd.Flags().IntVar(&shown, "defense", 1, "`number` of the defense to explain and draw, in a Maybenot list")
+	explaining = addExplainFlags(cmd)
 	return cmd
 }
 
-func writeCheck(out io.Writer, report *check.Report, diagramPath string) error {
-	if err := report.Write(out); err != nil {
-		return err
+func writeCheck(cmd *cobra.Command, report *check.Report, explaining *explainFlags) error {
+	outcome := fmt.Errorf("mistakes found: %d", report.Mistakes())
+	if report.Mistakes() == 0 {
+		outcome = explaining.apply(cmd, report.Machines())
 	}
-	if report.Mistakes() > 0 {
-		return fmt.Errorf("mistakes found: %d", report.Mistakes())
-	}
-	if diagramPath == "" {
-		return nil
-	}
-	diagram, err := report.Diagram()
-	if err == nil {
-		err = os.WriteFile(diagramPath, diagram, 0o644)
-	}
-	if err != nil {
-		return fmt.Errorf("--dot: %w", err)
-	}
-	return nil
+	return errors.Join(report.Write(cmd.OutOrStdout()), outcome)
 }
 
 // openCheckInput returns no file if the input is itself the line.
@@ -109,7 +91,7 @@ func openCheckInput(input string, stdin io.Reader) (name string, file io.ReadClo
 		return "stdin", io.NopCloser(stdin), nil
 	}
 	info, err := os.Stat(input)
-	meantAsFile := !check.IsMaybenot(input) && !strings.ContainsAny(input, " =:") && (strings.ContainsAny(input, `./\`) || strings.Contains(input, "torrc"))
+	meantAsFile := !machines.InText(input) && !strings.ContainsAny(input, " =:") && (strings.ContainsAny(input, `./\`) || strings.Contains(input, "torrc"))
 	if (err != nil || info.IsDir()) && !meantAsFile {
 		return "", nil, nil
 	}

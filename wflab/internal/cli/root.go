@@ -33,6 +33,7 @@ func newRootCommand(known transports.Registry, version string) *cobra.Command {
 		newFitCommand(),
 		newJobCommand(known),
 		newManualCommand(),
+		newMaybenotCommand(),
 		newPoolCommand(),
 		newSimulateCommand(known),
 		newTestbedCommand(known),

@@ -1,4 +1,4 @@
-package check
+package machines
 
 import (
 	"fmt"
@@ -13,11 +13,12 @@ import (
 
 const maxStatesTold = 100
 
-func (ms *machines) explain(w io.Writer) {
-	if len(ms.list) > 1 {
-		fmt.Fprintf(w, "  Each connection draws one of %d defenses. This is number %d; --defense shows another.\n", len(ms.list), ms.shown+1)
+// Explain says in words what the defense that is shown does.
+func (l *List) Explain(w io.Writer) {
+	if len(l.defenses) > 1 {
+		fmt.Fprintf(w, "  Each connection draws one of %d defenses. This is number %d; --defense shows another.\n", len(l.defenses), l.shown+1)
 	}
-	for title, m := range ms.each {
+	for title, m := range l.each {
 		does := "neither pads nor blocks"
 		if can := abilities(m.Machine); len(can) > 0 {
 			does = strings.Join(can, ". It ")

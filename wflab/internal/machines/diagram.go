@@ -1,4 +1,4 @@
-package check
+package machines
 
 import (
 	"bytes"
@@ -10,24 +10,20 @@ import (
 	"github.com/chameleon-pt/chameleon/common/maybenot"
 )
 
-// Diagram returns the Maybenot machines that the report explains, in Graphviz's
-// language. Its labels hold only our own words and numbers.
-func (r *Report) Diagram() ([]byte, error) {
-	ms, err := r.firstMachines()
-	if err != nil {
-		return nil, err
-	}
+// Diagram returns the defense that is shown, in Graphviz's language. Its labels
+// hold only our own words and numbers.
+func (l *List) Diagram() []byte {
 	out := bytes.NewBufferString("digraph maybenot {\n  fontname=Helvetica\n" +
 		"  node [shape=box, style=rounded, fontname=Helvetica, fontsize=11]\n  edge [fontname=Helvetica, fontsize=9]\n")
 	number := 0
-	for title, m := range ms.each {
+	for title, m := range l.each {
 		number++
 		fmt.Fprintf(out, "  subgraph cluster_%d {\n    label=%q\n", number, title)
 		drawMachine(out, number, m.Machine)
 		out.WriteString("  }\n")
 	}
 	out.WriteString("}\n")
-	return out.Bytes(), nil
+	return out.Bytes()
 }
 
 // drawMachine gives all the events between two states one arrow.
