@@ -67,7 +67,7 @@ class Trained:
 
 
 def seeded(job: Job, stage: str, epoch: int = 0) -> np.random.Generator:
-    """Seeds torch too. Each epoch has its own seed, so a resumed run repeats an unbroken one."""
+    """Seeds torch too. Each epoch has its own seed, so a resumed run draws as an unbroken one does."""
     rng = np.random.default_rng([job.seed, zlib.crc32(stage.encode()), epoch])
     torch.manual_seed(int(rng.integers(1 << 62)))
     return rng
