@@ -20,7 +20,7 @@ GOPTLIB          := git.torproject.org/pluggable-transports/goptlib.git
 
 # Debian packages. obfs4proxy is the tests' peer; the race detector needs C.
 DEMO_PACKAGES := tor
-TEST_PACKAGES := tor obfs4proxy gcc libc6-dev python3-torch python3-numpy python3-sklearn chromium firefox-esr libnss3-tools tshark
+TEST_PACKAGES := tor obfs4proxy gcc libc6-dev python3-torch python3-numpy python3-sklearn chromium firefox-esr libnss3-tools tshark texlive-latex-base
 # These are only unpacked, for promtool and apparmor_parser.
 TOOL_PACKAGES := prometheus apparmor
 LINT_PACKAGES := mypy python3-torch python3-numpy

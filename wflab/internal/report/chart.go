@@ -3,15 +3,28 @@ package report
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
 // figure is charts that share a caption and a legend.
 type figure struct {
 	Title, Caption string
+	Name           string // of its files
 	Legend         []key
 	Charts         []*chart
+	// Together says that the charts mean most side by side, and Folded that they
+	// are so large that a page shows each only when asked.
+	Together, Folded bool
+}
+
+// figures returns those that have something to say about a run.
+func figures(run results.Run) []*figure {
+	all := []*figure{costFigure(run), rocFigure(run), learningFigure(run), trafficFigure(run), siteFigure(run), confusionFigure(run)}
+	return slices.DeleteFunc(all, func(f *figure) bool { return f == nil })
 }
 
 type key struct{ Name, Color string }
@@ -32,8 +45,10 @@ type chart struct {
 	Width, Height            float64
 	Left, Right, Top, Bottom float64
 	XTicks, YTicks           []tick
+	Boxes                    []box
 	Paths                    []path
 	Dots                     []dot
+	Words                    []word
 	x, y                     axis
 }
 
@@ -44,6 +59,7 @@ type tick struct {
 
 type path struct {
 	Data, Stroke, Fill, Tip string
+	Width                   float64 // of the stroke, if not the usual
 	Dashed                  bool
 }
 
@@ -51,6 +67,18 @@ type dot struct {
 	X, Y       float64
 	Color, Tip string
 	Hollow     bool
+}
+
+type box struct {
+	X, Y, Side float64
+	Color, Tip string
+}
+
+// word ends at its place, unless it is Centered. A Turned one reads upwards.
+type word struct {
+	X, Y, Size       float64
+	Text, Color      string
+	Centered, Turned bool
 }
 
 type point = [2]float64
@@ -87,6 +115,9 @@ func newChart(title string, height float64, xLabel string, x axis, yLabel string
 	return c
 }
 
+// Middle is where the title of the x axis goes.
+func (c *chart) Middle() float64 { return (c.Left + c.Right) / 2 }
+
 func (c *chart) pixel(p point) (x, y float64) {
 	return c.x.place(p[0], c.Left, c.Right), c.y.place(p[1], c.Bottom, c.Top)
 }
@@ -104,4 +135,15 @@ func (c *chart) draw(style path, points ...point) {
 func (c *chart) mark(style dot, at point) {
 	style.X, style.Y = c.pixel(at)
 	c.Dots = append(c.Dots, style)
+}
+
+// note writes a word at the right edge, just above a height.
+func (c *chart) note(text string, height float64) {
+	c.Words = append(c.Words, word{X: c.Right - 4, Y: c.y.place(height, c.Bottom, c.Top) - 5, Size: fontSize, Text: text})
+}
+
+// chance draws the accuracy of guessing.
+func (c *chart) chance(share float64) {
+	c.draw(path{Stroke: color(0), Dashed: true}, point{c.x.low, 100 * share}, point{c.x.high, 100 * share})
+	c.note("chance", 100*share)
 }

@@ -16,7 +16,7 @@ func costFigure(run results.Run) *figure {
 		return nil
 	}
 	f := &figure{
-		Title: "Cost against accuracy",
+		Title: "Cost against accuracy", Name: "cost",
 		Caption: "Lower and further left is better. Bars are 95% intervals, and the dashed line is chance. " +
 			"A solid line joins the settings of a defense that none of its others beats on both axes. A hollow point needs to know the site.",
 	}
@@ -45,7 +45,7 @@ func costFigure(run results.Run) *figure {
 		}
 		x := newAxis(100*low, 100*high, 7)
 		c := newChart(cost.name, 340, cost.name+" overhead %", x, "Accuracy %", newAxis(0, 100, 5))
-		c.draw(path{Stroke: color(0), Dashed: true}, point{x.low, 100 * run.Split.Chance}, point{x.high, 100 * run.Split.Chance})
+		c.chance(run.Split.Chance)
 		for i, family := range families {
 			var points []point
 			for _, row := range members[family] {
@@ -78,7 +78,7 @@ func rocFigure(run results.Run) *figure {
 	if !run.Protocol.OpenWorld || len(run.Attacks) == 0 {
 		return nil
 	}
-	f := &figure{Title: "ROC curves", Caption: "Telling monitored visits from unmonitored ones, in whole traces. The dashed line is guessing."}
+	f := &figure{Title: "ROC curves", Name: "roc", Caption: "Telling monitored visits from unmonitored ones, in whole traces. The dashed line is guessing."}
 	for i, row := range run.Rows {
 		f.Legend = append(f.Legend, key{label(row), color(i)})
 	}
@@ -96,51 +96,6 @@ func rocFigure(run results.Run) *figure {
 			}
 			c.draw(path{Stroke: color(i), Tip: marked(fmt.Sprintf("%s: AUC %.3f", label(row), s.Open.AUC), s)}, curve...)
 		}
-		f.Charts = append(f.Charts, c)
-	}
-	return f
-}
-
-// trafficFigure draws one visit under each defense, on one time axis.
-func trafficFigure(run results.Run) *figure {
-	first := run.Rows[0].Traffic
-	if len(first.Bins) < 2 {
-		return nil
-	}
-	dummy, payload := color(5), color(1)
-	f := &figure{
-		Title: "One visit, before and after",
-		Caption: fmt.Sprintf("Visit %d to site %s, the test visit of median size. Up is above the line and down below. An observer sees only the outline.",
-			first.Visit, first.Site),
-		Legend: []key{{"real cells", payload}, {"dummy cells", dummy}},
-	}
-	bins := 0
-	for _, row := range run.Rows {
-		bins = max(bins, len(row.Traffic.Bins))
-	}
-	for _, row := range run.Rows {
-		t, title := row.Traffic, label(row)
-		if t.Later > 0 {
-			title += fmt.Sprintf(" (%d more cells follow)", t.Later)
-		}
-		var up, down float64
-		for _, b := range t.Bins {
-			up, down = max(up, float64(b[0]+b[1])/t.Step), max(down, float64(b[2]+b[3])/t.Step)
-		}
-		c := newChart(title, 190, "Seconds", newAxis(0, float64(bins)*t.Step, 10), "Cells a second", newAxis(-down, up, 6))
-		layer := func(fill string, cells func(b [4]int) int) {
-			outline := []point{{0, 0}}
-			for i, b := range t.Bins {
-				rate := float64(cells(b)) / t.Step
-				outline = append(outline, point{float64(i) * t.Step, rate}, point{float64(i+1) * t.Step, rate})
-			}
-			c.draw(path{Fill: fill}, append(outline, point{float64(len(t.Bins)) * t.Step, 0})...)
-		}
-		layer(dummy, func(b [4]int) int { return b[0] + b[1] })
-		layer(dummy, func(b [4]int) int { return -b[2] - b[3] })
-		layer(payload, func(b [4]int) int { return b[0] })
-		layer(payload, func(b [4]int) int { return -b[2] })
-		c.draw(path{Stroke: color(0)}, point{0, 0}, point{c.x.high, 0})
 		f.Charts = append(f.Charts, c)
 	}
 	return f

@@ -8,7 +8,7 @@ import (
 // learningFigure has two charts for each network and variant, with a line for each row.
 func learningFigure(run results.Run) *figure {
 	f := &figure{
-		Title: "Learning curves",
+		Title: "Learning curves", Name: "learning",
 		Caption: "Validation is on training visits that were held out, never on the test visits. " +
 			"Where it still rises at the end, longer training would do better, and the accuracy flatters the defense.",
 	}
@@ -26,8 +26,8 @@ func learningFigure(run results.Run) *figure {
 			continue
 		}
 		title, x := withVariant(s.Attack, s.Variant), newAxis(0, float64(epochs), min(epochs, 8))
-		loss := newChart(title, 240, "Epoch", x, "Training loss", newAxis(0, worst, 5))
-		validation := newChart(title, 240, "Epoch", x, "Validation accuracy %", newAxis(0, 100, 5))
+		loss := newChart(title+": loss", 240, "Epoch", x, "Training loss", newAxis(0, worst, 5))
+		validation := newChart(title+": validation", 240, "Epoch", x, "Validation accuracy %", newAxis(0, 100, 5))
 		for i, row := range run.Rows {
 			line := func(c *chart, of func(attack.Epoch) float64) {
 				var points []point

@@ -8,12 +8,12 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
-// encodeEach has count lines for each score under each seed. Each begins with the
-// score's place, and fill adds the rest.
-func encodeEach(r results.Results, count func(results.Score) int, fill func(l *line, run results.Run, s results.Score, i int)) ([]byte, error) {
+// encodeEach has a line for each item of each score under each seed. It begins with
+// the score's place, and fill adds the rest.
+func encodeEach[T any](r results.Results, items func(results.Run, results.Score) []T, fill func(*line, T)) ([]byte, error) {
 	var b bytes.Buffer
 	w := csv.NewWriter(&b)
-	makeLine := func(run results.Run, row results.Row, s results.Score, i int) (l line) {
+	makeLine := func(run results.Run, row results.Row, s results.Score, item T) (l line) {
 		l.number("format", results.Format)
 		l.text("run", run.Name)
 		l.text("seed", strconv.FormatUint(run.Protocol.Seed, 10))
@@ -23,16 +23,15 @@ func encodeEach(r results.Results, count func(results.Score) int, fill func(l *l
 		l.text("fresh_copies", strconv.FormatBool(s.Fresh))
 		l.number("loaded_percent", float64(s.Loaded))
 		l.text("recovery", s.Recovery)
-		fill(&l, run, s, i)
+		fill(&l, item)
 		return l
 	}
-	blank := results.Score{Sites: make([]results.SiteAccuracy, 1), Predictions: &results.Predictions{Sites: []string{""}, Confidence: []float32{0}}}
-	_ = w.Write(makeLine(results.Run{Tested: make([]results.TestVisit, 1)}, results.Row{}, blank, 0).names) // w.Error tells
-	for _, run := range eachSeed(r.Runs) {
+	_ = w.Write(makeLine(results.Run{}, results.Row{}, results.Score{}, *new(T)).names) // w.Error tells
+	for _, run := range eachSeed(r.Runs...) {
 		for _, row := range run.Rows {
 			for _, s := range row.Scores {
-				for i := range count(s) {
-					_ = w.Write(makeLine(run, row, s, i).values)
+				for _, item := range items(run, s) {
+					_ = w.Write(makeLine(run, row, s, item).values)
 				}
 			}
 		}
@@ -41,7 +40,7 @@ func encodeEach(r results.Results, count func(results.Score) int, fill func(l *l
 	return b.Bytes(), w.Error()
 }
 
-func eachSeed(runs []results.Run) (all []results.Run) {
+func eachSeed(runs ...results.Run) (all []results.Run) {
 	for _, run := range runs {
 		if all = append(all, run.BySeed...); run.BySeed == nil {
 			all = append(all, run)
@@ -51,31 +50,50 @@ func eachSeed(runs []results.Run) (all []results.Run) {
 }
 
 func encodeSites(r results.Results) ([]byte, error) {
-	return encodeEach(r, func(s results.Score) int { return len(s.Sites) }, func(l *line, _ results.Run, s results.Score, i int) {
-		l.text("site", s.Sites[i].Site)
-		l.text("visits", strconv.Itoa(s.Sites[i].Visits))
-		l.number("accuracy", s.Sites[i].Accuracy)
+	return encodeEach(r, func(_ results.Run, s results.Score) []results.SiteAccuracy { return s.Sites }, func(l *line, s results.SiteAccuracy) {
+		l.text("site", s.Site)
+		l.text("visits", strconv.Itoa(s.Visits))
+		l.number("accuracy", s.Accuracy)
 	})
 }
 
-func encodePredictions(r results.Results) ([]byte, error) {
-	count := func(s results.Score) int {
-		if s.Predictions == nil {
-			return 0
-		}
-		return len(s.Predictions.Sites)
+// prediction is what an attack said of a test visit.
+type prediction struct {
+	results.TestVisit
+	likeliest   string
+	confidence  float32
+	unmonitored *bool // in the open world
+}
+
+func predictions(run results.Run, s results.Score) (list []prediction) {
+	if s.Predictions == nil {
+		return nil
 	}
-	return encodeEach(r, count, func(l *line, run results.Run, s results.Score, i int) {
-		v, p, unmonitored := run.Tested[i], s.Predictions, ""
-		if p.Unmonitored != nil {
-			unmonitored = strconv.FormatBool(p.Unmonitored[i])
+	for i, site := range s.Predictions.Sites {
+		list = append(list, prediction{TestVisit: run.Tested[i], likeliest: site, confidence: s.Predictions.Confidence[i]})
+		if s.Predictions.Unmonitored != nil {
+			list[i].unmonitored = &s.Predictions.Unmonitored[i]
 		}
-		l.text("name", v.Name)
-		l.text("site", v.Site)
-		l.text("visit", strconv.Itoa(v.Visit))
-		optional(l, v.Recording, func(n int) { l.text("recording", strconv.Itoa(n)) })
-		l.text("predicted_site", p.Sites[i])
-		l.number("confidence", float64(p.Confidence[i]))
-		l.text("predicted_unmonitored", unmonitored)
+	}
+	return list
+}
+
+func encodePredictions(r results.Results) ([]byte, error) {
+	return encodeEach(r, predictions, func(l *line, p prediction) {
+		l.text("name", p.Name)
+		l.text("site", p.Site)
+		l.text("visit", strconv.Itoa(p.Visit))
+		optional(l, p.Recording, func(n int) { l.text("recording", strconv.Itoa(n)) })
+		l.text("predicted_site", p.likeliest)
+		l.number("confidence", float64(p.confidence))
+		optional(l, p.unmonitored, func(is bool) { l.text("predicted_unmonitored", strconv.FormatBool(is)) })
+	})
+}
+
+func encodeConfusion(r results.Results) ([]byte, error) {
+	return encodeEach(r, func(run results.Run, s results.Score) []outcome { return outcomes(predictions(run, s)) }, func(l *line, o outcome) {
+		l.text("site", o.site)
+		l.text("answer", o.answer)
+		l.text("visits", strconv.Itoa(o.visits))
 	})
 }

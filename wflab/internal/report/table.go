@@ -14,11 +14,12 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
-// table is shown alike in the terminal, in Markdown and in HTML.
+// table is shown alike in the terminal, in Markdown, in HTML and in LaTeX.
 type table struct {
 	Title, Caption string
 	Header         []string
 	Rows           [][]string
+	Folded         bool // so long that a page shows it only when asked
 }
 
 // Marks that notes explains.

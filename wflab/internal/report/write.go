@@ -2,7 +2,7 @@ package report
 
 import (
 	"bytes"
-	_ "embed" // for the page's template
+	"embed"
 	"encoding/json"
 	"fmt"
 	"html/template"
@@ -14,11 +14,8 @@ import (
 	"github.com/chameleon-pt/chameleon/wflab/internal/report/results"
 )
 
-//go:embed report.html.tmpl
-var pageTemplate string
-
-//go:embed fronts.svg.tmpl
-var frontsTemplate string
+//go:embed *.tmpl
+var templates embed.FS
 
 // Write puts report.html in dir, and beside it the results in every other form.
 func Write(dir string, r results.Results) error {
@@ -34,6 +31,7 @@ func Write(dir string, r results.Results) error {
 		{"results.csv", encodeCSV},
 		{"sites.csv", encodeSites},
 		{"predictions.csv", encodePredictions},
+		{"confusion.csv", encodeConfusion},
 		{"results.md", func(r results.Results) ([]byte, error) { return Markdown(r), nil }},
 		{"report.html", encodeHTML},
 	} {
@@ -45,7 +43,11 @@ func Write(dir string, r results.Results) error {
 			return err
 		}
 	}
-	return nil
+	files, err := paperFiles(r)
+	if err != nil {
+		return err
+	}
+	return replaceFiles(filepath.Join(dir, paperFolder), files)
 }
 
 func encodeJSON(r results.Results) ([]byte, error) {
@@ -62,7 +64,7 @@ func WritePage(path string, r results.Results) error {
 		if f == nil || len(f.Legend) < 3 || len(run.Rows) < 3*len(f.Legend) {
 			continue
 		}
-		image, err := render(frontsTemplate, f)
+		image, err := encodeSVG(f, len(f.Charts), f.Charts...)
 		if err != nil {
 			return err
 		}
@@ -75,23 +77,20 @@ func WritePage(path string, r results.Results) error {
 	return atomicfile.Write(path, markdown(r, images), 0o644)
 }
 
-func encodeHTML(r results.Results) ([]byte, error) { return render(`{{template "page" .}}`, r) }
+func encodeHTML(r results.Results) ([]byte, error) { return render("report.html.tmpl", r) }
 
 // render leaves all markup, the charts' too, to the templates and their escaping.
-func render(text string, data any) ([]byte, error) {
-	t := template.New("main").Funcs(template.FuncMap{
-		"setting": setting, "notes": notes, "tables": tables, "details": details,
+func render(name string, data any) ([]byte, error) {
+	t, err := template.New(name).Funcs(template.FuncMap{
+		"setting": setting, "notes": notes, "tables": tables, "siteTables": siteTables, "details": details,
 		"costFigure": costFigure, "rocFigure": rocFigure, "trafficFigure": trafficFigure, "learningFigure": learningFigure,
+		"siteFigure": siteFigure, "confusionFigure": confusionFigure,
 		"isProse": func(cell string) bool { return len(cell) > 28 },
-		"times":   func(a, b int) int { return a * b },
-	})
-	if _, err := t.New("page").Parse(pageTemplate); err != nil {
-		return nil, err
-	}
-	if _, err := t.Parse(text); err != nil {
+	}).ParseFS(templates, name, "shapes.tmpl")
+	if err != nil {
 		return nil, err
 	}
 	var b bytes.Buffer
-	err := t.Execute(&b, data)
+	err = t.Execute(&b, data)
 	return b.Bytes(), err
 }

@@ -80,6 +80,8 @@ type Protocol struct {
 	Test *Data `json:"test_data,omitempty"`
 	// Seeds, if set, are each run in place of Seed, and the figures are means.
 	Seeds []uint64 `json:"seeds,omitempty"`
+	// Plot, if set, is the visit that each row's Traffic shows, as SITE-VISIT.
+	Plot string `json:"plot,omitempty"`
 }
 
 // Draws says how the run's pages become loads.
@@ -273,15 +275,4 @@ type Recovery struct {
 	// BaselineF1 is the F1 of calling every cell a dummy.
 	BaselineF1 float64        `json:"baseline_f1"`
 	Settings   map[string]any `json:"settings,omitempty"`
-}
-
-// Traffic is one visit's cells over time. All rows of a run show the same visit.
-type Traffic struct {
-	Site  string  `json:"site"`
-	Visit int     `json:"visit"`
-	Step  float64 `json:"step_s"`
-	// Each bin counts real up, dummy up, real down and dummy down cells.
-	Bins [][4]int `json:"bins"`
-	// Later counts the cells after the last bin.
-	Later int `json:"later,omitempty"`
 }

@@ -1,0 +1,110 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+const preamble = `\documentclass{article}
+\usepackage[a4paper,margin=2cm]{geometry}
+\usepackage{array,graphicx}
+` + provideChar + `\setlength{\parindent}{0pt}
+\setlength{\parskip}{1ex}
+\raggedright
+\begin{document}
+
+`
+
+// Sizes in characters and lines. A table is shrunk to the width of the text, and
+// one beyond these is first cut into parts, so that its type stays legible.
+const (
+	partWidth, partHeight = 150, 52
+	columnGap             = 3
+	wrapWidth             = 32
+)
+
+type column struct {
+	index, width int
+	format       string
+}
+
+// encodeLaTeX has no float or caption, which are for the paper's author to choose.
+func encodeLaTeX(t table) []byte {
+	var b strings.Builder
+	fmt.Fprintf(&b, "%% %s\n%% This needs \\usepackage{array,graphicx}.\n%s", escapeLaTeX(t.Title), provideChar)
+	for _, columns := range splitColumns(t) {
+		line := func(cells []string) (text string, height int) {
+			var picked []string
+			for _, c := range columns {
+				picked, height = append(picked, cells[c.index]), max(height, wrappedLines(cells[c.index], c.width))
+			}
+			return join(picked, escapeLaTeX, " & ") + " \\\\\n", height
+		}
+		header, headerHeight := line(t.Header)
+		formats := ""
+		for _, c := range columns {
+			formats += c.format
+		}
+		for rows := t.Rows; len(rows) > 0; {
+			fmt.Fprintf(&b, "\\noindent\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{%%\n\\begin{tabular}[b]{@{}%s@{}}\n\\hline\n%s\\hline\n", formats, header)
+			for used := headerHeight; len(rows) > 0; rows = rows[1:] {
+				text, height := line(rows[0])
+				if used > headerHeight && used+height > partHeight {
+					break
+				}
+				b.WriteString(text)
+				used += height
+			}
+			b.WriteString("\\hline\n\\end{tabular}}\\par\\medskip\n")
+		}
+	}
+	return []byte(b.String())
+}
+
+// splitColumns begins every part with the first column, which names the rows.
+func splitColumns(t table) [][]column {
+	first := newColumn(t, 0)
+	parts, used := [][]column{{first}}, first.width
+	for i := 1; i < len(t.Header); i++ {
+		c := newColumn(t, i)
+		if used > first.width && used+columnGap+c.width > partWidth {
+			parts, used = append(parts, []column{first}), first.width
+		}
+		parts[len(parts)-1], used = append(parts[len(parts)-1], c), used+columnGap+c.width
+	}
+	return parts
+}
+
+// newColumn sets figures to the right, and wraps long text, the widest in about ten lines.
+func newColumn(t table, i int) column {
+	longest := max(1, printedLength(t.Header[i]))
+	for _, cells := range t.Rows {
+		longest = max(longest, printedLength(cells[i]))
+	}
+	side, ragged := "l", `\raggedright`
+	if i > 0 && !slices.ContainsFunc(t.Rows, func(cells []string) bool {
+		return !strings.ContainsAny(cells[i][:min(1, len(cells[i]))], "-0123456789")
+	}) {
+		side, ragged = "r", `\raggedleft`
+	}
+	if longest <= wrapWidth {
+		return column{i, longest, side}
+	}
+	width := min(max(longest/10, wrapWidth), partWidth-wrapWidth)
+	return column{i, width, fmt.Sprintf(`>{%s\arraybackslash}p{%dem}`, ragged, width/2)}
+}
+
+// wrappedLines errs on the high side, since lines end between words.
+func wrappedLines(cell string, width int) int {
+	if length := printedLength(cell); length > width {
+		return 1 + 4*length/3/width
+	}
+	return 1
+}
+
+// printedLength allows for the characters that are printed as their numbers.
+func printedLength(text string) int {
+	return utf8.RuneCountInString(text) + len("U+0000]")*strings.Count(escapeLaTeX(text), `\wflabchar{`)
+}
