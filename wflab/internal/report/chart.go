@@ -13,7 +13,7 @@ import (
 // figure is charts that share a caption and a legend.
 type figure struct {
 	Title, Caption string
-	Name           string // of its files
+	Name           string // begins those of its files
 	Legend         []key
 	Charts         []*chart
 	// Together says that the charts mean most side by side, and Folded that they
@@ -27,6 +27,7 @@ func figures(run results.Run) []*figure {
 	return slices.DeleteFunc(all, func(f *figure) bool { return f == nil })
 }
 
+// A key without a color stands for the dashed line.
 type key struct{ Name, Color string }
 
 // color returns one of a palette that is long enough for every defense. The
@@ -115,8 +116,8 @@ func newChart(title string, height float64, xLabel string, x axis, yLabel string
 	return c
 }
 
-// Middle is where the title of the x axis goes.
-func (c *chart) Middle() float64 { return (c.Left + c.Right) / 2 }
+// Middle is where the titles of the axes go.
+func (c *chart) Middle() point { return point{(c.Left + c.Right) / 2, (c.Top + c.Bottom) / 2} }
 
 func (c *chart) pixel(p point) (x, y float64) {
 	return c.x.place(p[0], c.Left, c.Right), c.y.place(p[1], c.Bottom, c.Top)
@@ -137,13 +138,7 @@ func (c *chart) mark(style dot, at point) {
 	c.Dots = append(c.Dots, style)
 }
 
-// note writes a word at the right edge, just above a height.
-func (c *chart) note(text string, height float64) {
-	c.Words = append(c.Words, word{X: c.Right - 4, Y: c.y.place(height, c.Bottom, c.Top) - 5, Size: fontSize, Text: text})
-}
-
 // chance draws the accuracy of guessing.
 func (c *chart) chance(share float64) {
 	c.draw(path{Stroke: color(0), Dashed: true}, point{c.x.low, 100 * share}, point{c.x.high, 100 * share})
-	c.note("chance", 100*share)
 }

@@ -91,7 +91,7 @@ func classes(row attacked) (names []string) {
 
 // matrix keeps every name legible, and grows if it must. Only large cells hold their count.
 func matrix(row attacked) *chart {
-	const smallest, largest, axisTitle, ruled = 9, 30, 24, 5
+	const smallest, largest, axisTitle, ruled = 9, 30, 28, 5
 	names := classes(row)
 	side := float64(min(max(900/len(names), smallest), largest))
 	size, span, margin := min(side, fontSize), side*float64(len(names)), 0.0

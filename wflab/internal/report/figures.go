@@ -32,6 +32,7 @@ func costFigure(run results.Run) *figure {
 		}
 		members[family] = append(members[family], row)
 	}
+	f.Legend = append(f.Legend, key{Name: "chance"})
 	for _, cost := range []struct {
 		name string
 		of   func(results.Row) scoring.Estimate
@@ -82,6 +83,7 @@ func rocFigure(run results.Run) *figure {
 	for i, row := range run.Rows {
 		f.Legend = append(f.Legend, key{label(row), color(i)})
 	}
+	f.Legend = append(f.Legend, key{Name: "guessing"})
 	for slot, name := range run.Attacks {
 		c := newChart(name, 340, "False positive rate %", newAxis(0, 100, 5), "True positive rate %", newAxis(0, 100, 5))
 		c.draw(path{Stroke: color(0), Dashed: true}, point{0, 0}, point{100, 100})

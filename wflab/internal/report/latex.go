@@ -20,7 +20,7 @@ const preamble = `\documentclass{article}
 // Sizes in characters and lines. A table is shrunk to the width of the text, and
 // one beyond these is first cut into parts, so that its type stays legible.
 const (
-	partWidth, partHeight = 150, 52
+	partWidth, partHeight = 150, 48
 	columnGap             = 3
 	wrapWidth             = 32
 )
@@ -48,7 +48,7 @@ func encodeLaTeX(t table) []byte {
 			formats += c.format
 		}
 		for rows := t.Rows; len(rows) > 0; {
-			fmt.Fprintf(&b, "\\noindent\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{%%\n\\begin{tabular}[b]{@{}%s@{}}\n\\hline\n%s\\hline\n", formats, header)
+			fmt.Fprintf(&b, "\\noindent\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{\\setlength{\\extrarowheight}{1pt}%%\n\\begin{tabular}[b]{@{}%s@{}}\n\\hline\n%s\\hline\n", formats, header)
 			for used := headerHeight; len(rows) > 0; rows = rows[1:] {
 				text, height := line(rows[0])
 				if used > headerHeight && used+height > partHeight {
@@ -83,17 +83,14 @@ func newColumn(t table, i int) column {
 	for _, cells := range t.Rows {
 		longest = max(longest, printedLength(cells[i]))
 	}
-	side, ragged := "l", `\raggedright`
-	if i > 0 && !slices.ContainsFunc(t.Rows, func(cells []string) bool {
-		return !strings.ContainsAny(cells[i][:min(1, len(cells[i]))], "-0123456789")
-	}) {
-		side, ragged = "r", `\raggedleft`
+	switch isText := func(cells []string) bool { return cells[i] != "" && !strings.Contains("-0123456789", cells[i][:1]) }; {
+	case longest > wrapWidth:
+		width := min(max(longest/10, wrapWidth), partWidth-wrapWidth)
+		return column{i, width, fmt.Sprintf(`>{\raggedright\arraybackslash}p{%dem}`, width/2)}
+	case i == 0 || slices.ContainsFunc(t.Rows, isText):
+		return column{i, longest, "l"}
 	}
-	if longest <= wrapWidth {
-		return column{i, longest, side}
-	}
-	width := min(max(longest/10, wrapWidth), partWidth-wrapWidth)
-	return column{i, width, fmt.Sprintf(`>{%s\arraybackslash}p{%dem}`, ragged, width/2)}
+	return column{i, longest, "r"}
 }
 
 // wrappedLines errs on the high side, since lines end between words.

@@ -94,13 +94,19 @@ func TestFront(t *testing.T) {
 	}
 }
 
-func TestPageInChromium(t *testing.T) {
-	chromium, err := exec.LookPath("chromium")
+func needTool(t *testing.T, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
 	if err != nil && os.Getenv("CI") != "" {
 		t.Fatal(err)
 	} else if err != nil {
-		t.Skip("SKIPPED: chromium is not installed, so the report was not rendered")
+		t.Skipf("SKIPPED: %s is not installed, so the report was not rendered", name)
 	}
+	return path
+}
+
+func TestPageInChromium(t *testing.T) {
+	chromium := needTool(t, "chromium")
 	page, _ := written(t, "report.html")
 	dir := t.TempDir()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)

@@ -61,7 +61,7 @@ func siteFigure(run results.Run) *figure {
 	if len(rows) == 0 {
 		return nil
 	}
-	f := &figure{Title: "How accuracy varies among sites", Name: "sites", Caption: siteCaption(run) + " Each line has its own order of the sites."}
+	f := &figure{Title: "How accuracy varies among sites", Caption: siteCaption(run) + " Each line has its own order of the sites."}
 	n := len(rows[0].sites)
 	c := newChart("Accuracy by site", 340, "Sites, from the most exposed to the least", newAxis(0, float64(n), min(n, 10)), "Accuracy %", newAxis(0, 100, 5))
 	c.chance(run.Split.Chance)
@@ -73,7 +73,7 @@ func siteFigure(run results.Run) *figure {
 		c.draw(path{Stroke: row.color, Tip: row.name}, steps...)
 		f.Legend = append(f.Legend, key{row.name, row.color})
 	}
-	f.Charts = []*chart{c}
+	f.Legend, f.Charts = append(f.Legend, key{Name: "chance"}), []*chart{c}
 	return f
 }
 

@@ -43,7 +43,7 @@ func encodeSVG(f *figure, columns int, charts ...*chart) ([]byte, error) {
 		if x+width > s.Width {
 			x, s.Width, s.Height = edge, max(s.Width, edge+width), s.Height+line
 		}
-		s.Legend, x = append(s.Legend, placed[key]{x, s.Height, k}), x+width
+		s.Legend, x = append(s.Legend, placed[key]{x, s.Height - fontSize, k}), x+width
 	}
 	s.Height += edge
 	image, err := render("sheet.svg.tmpl", s)

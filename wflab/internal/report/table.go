@@ -19,7 +19,7 @@ type table struct {
 	Title, Caption string
 	Header         []string
 	Rows           [][]string
-	Folded         bool // so long that a page shows it only when asked
+	Folded         bool // if it is long, a page shows it only when asked
 }
 
 // Marks that notes explains.

@@ -22,7 +22,7 @@ func trafficFigure(run results.Run) *figure {
 	}
 	f := &figure{
 		Title: "One visit, before and after", Name: "visit", Together: true,
-		Caption: fmt.Sprintf("Visit %d to site %s%s, in steps of %.3g s. Cells to the bridge are above the line, and cells from it below. "+
+		Caption: fmt.Sprintf("Visit %d to site %s%s, in steps of %.3g s. Up is from the client to the bridge. "+
 			"All charts have the same axes. An observer sees only the outline.", first.Visit, first.Site, why, step),
 		Legend: []key{{"real cells", payload}, {"dummy cells", dummy}},
 	}
@@ -39,7 +39,8 @@ func trafficFigure(run results.Run) *figure {
 		if t := run.Rows[n].Traffic; t.Later > 0 && t.Whole == nil { // as earlier releases stored it
 			title += fmt.Sprintf(" (%d more cells follow)", t.Later)
 		}
-		c := newChart(title, 190, "Seconds", x, "Cells a second, down and up", y)
+		c := newChart(title, 190, "Seconds", x, "Cells a second", y)
+		c.Words = []word{{X: c.Right - 4, Y: c.Top + fontSize, Size: fontSize, Text: "up"}, {X: c.Right - 4, Y: c.Bottom - 4, Size: fontSize, Text: "down"}}
 		for i, t := range c.YTicks {
 			c.YTicks[i].Text = strings.TrimPrefix(t.Text, "-")
 		}

@@ -61,7 +61,10 @@ func WritePage(path string, r results.Results) error {
 	images := map[int]string{}
 	for i, run := range r.Runs {
 		f := costFigure(run)
-		if f == nil || len(f.Legend) < 3 || len(run.Rows) < 3*len(f.Legend) {
+		if f == nil {
+			continue
+		}
+		if families := len(f.Legend) - 1; families < 3 || len(run.Rows) < 3*families { // one key is chance
 			continue
 		}
 		image, err := encodeSVG(f, len(f.Charts), f.Charts...)
