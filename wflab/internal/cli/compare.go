@@ -65,10 +65,10 @@ takes a quick first look, and names what that leaves out; -d all leaves out noth
 	return cmd
 }
 
-// choosesWork reports whether a flag says more than where to write.
+// choosesWork reports whether a flag says more than what to write, and where.
 func choosesWork(flags *pflag.FlagSet) (chooses bool) {
 	flags.Visit(func(f *pflag.Flag) {
-		chooses = chooses || !slices.Contains([]string{"output", "markdown", "cache", "no-cache"}, f.Name)
+		chooses = chooses || !slices.Contains([]string{"output", "markdown", "plot", "cache", "no-cache"}, f.Name)
 	})
 	return chooses
 }

@@ -35,7 +35,7 @@ type labFlags struct {
 
 func addLabFlags(cmd *cobra.Command, known transports.Registry) *labFlags {
 	f, flags := &labFlags{known: known, data: addReaderFlags(cmd)}, cmd.Flags()
-	flags.StringVarP(&f.output, "output", "o", "", "`folder` for report.html, and the results as JSON, CSV and Markdown")
+	flags.StringVarP(&f.output, "output", "o", "", "`folder` for report.html, and the results as JSON, CSV, Markdown, SVG and LaTeX")
 	flags.StringVar(&f.markdown, "markdown", "", "write the tables to this `file`, as a Markdown page")
 	flags.StringVar(&f.cache.Dir, "cache", "", "`folder` for finished trainings and checkpoints (default: wflab in the user's cache folder)")
 	flags.BoolVar(&f.cache.None, "no-cache", false, "reuse nothing, and keep nothing")

@@ -37,6 +37,7 @@ func addAttackFlags(cmd *cobra.Command, more ...func(*cobra.Command, *planning.P
 	flags.BoolVar(&p.Leakage, "leakage", false, "also estimate the leakage in bits, and the injectivity bound")
 	flags.BoolVar(&p.Bayes, "bayes", false, "also estimate the Bayes error and the bits, from the strongest network's embedding")
 	flags.BoolVar(&p.ShuffleLabels, "shuffle-labels", false, "train on shuffled labels, to check that the result falls to chance")
+	flags.StringVar(&p.Plot, "plot", "", "draw the visit `SITE-VISIT` before and after each defense (default: the test visit of median size)")
 	flags.IntVar(&p.Sites, "sites", 0, "budget: use only the first so many sites")
 	flags.IntVar(&p.Budget.Length, "length", 0, "budget: `cells` of input, or time slots for tamnet, rf, wfcat and holmes (default: enough for the training traces)")
 	flags.Float64Var(&p.Budget.Width, "width", 0, "budget: `factor` on a network's channels (default 1)")

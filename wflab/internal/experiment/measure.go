@@ -54,7 +54,7 @@ func (r *Run) Measure(ctx context.Context, group int) (results.Run, error) {
 
 // describe fills in what needs no attack.
 func (r *Run) describe(ctx context.Context, sub *subject) (err error) {
-	if sub.row.Traffic, err = traffic(r.split, r.plan.Protocol, sub.test); err != nil || !r.plan.Leakage {
+	if sub.row.Traffic, err = r.traffic(sub); err != nil || !r.plan.Leakage {
 		return err
 	}
 	train, test := r.split.Train.Monitored(), r.split.Test.Monitored()

@@ -2,6 +2,7 @@ package experiment
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -15,9 +16,10 @@ import (
 // Run is a plan whose data has been split. It does not change, so its parts can
 // be done in any order, and on any machine.
 type Run struct {
-	lab   *Lab
-	plan  planning.Resolved
-	split *sample.Split
+	lab     *Lab
+	plan    planning.Resolved
+	split   *sample.Split
+	plotted int // a place in split.All(), or -1
 }
 
 // Start does all that comes before the first row. The caller closes the run.
@@ -34,7 +36,11 @@ func (l *Lab) Start(ctx context.Context, data sample.Data, plan planning.Plan) (
 	if err != nil {
 		return nil, err
 	}
-	return &Run{lab: l, plan: resolved, split: split}, nil
+	plotted, err := plottedVisit(split, plan.Plot)
+	if err != nil {
+		return nil, errors.Join(err, split.Close())
+	}
+	return &Run{lab: l, plan: resolved, split: split, plotted: plotted}, nil
 }
 
 // Close frees the run's traces.

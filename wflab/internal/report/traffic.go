@@ -12,7 +12,7 @@ import (
 // trafficFigure draws one visit under each defense, on the same axes.
 func trafficFigure(run results.Run) *figure {
 	first := run.Rows[0].Traffic
-	if len(first.Bins) == 0 {
+	if len(first.Bins) < 2 { // as in data without times
 		return nil
 	}
 	step, rows := commonBins(run.Rows)
