@@ -2,7 +2,6 @@ package report
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -22,12 +21,13 @@ const preamble = `\documentclass{article}
 const (
 	partWidth, partHeight = 150, 48
 	columnGap             = 3
-	wrapWidth             = 32
+	wrapWidth, headWidth  = 32, 12
 )
 
 type column struct {
 	index, width int
-	format       string
+	side, format string
+	head         []string // in lines
 }
 
 // encodeLaTeX has no float or caption, which are for the paper's author to choose.
@@ -35,22 +35,22 @@ func encodeLaTeX(t table) []byte {
 	var b strings.Builder
 	fmt.Fprintf(&b, "%% %s\n%% This needs \\usepackage{array,graphicx}.\n%s", escapeLaTeX(t.Title), provideChar)
 	for _, columns := range splitColumns(t) {
-		line := func(cells []string) (text string, height int) {
-			var picked []string
-			for _, c := range columns {
-				picked, height = append(picked, cells[c.index]), max(height, wrappedLines(cells[c.index], c.width))
-			}
-			return join(picked, escapeLaTeX, " & ") + " \\\\\n", height
-		}
-		header, headerHeight := line(t.Header)
-		formats := ""
+		var (
+			formats, heads []string
+			headerHeight   int
+		)
 		for _, c := range columns {
-			formats += c.format
+			head := join(c.head, escapeLaTeX, `\\`)
+			if len(c.head) > 1 {
+				head = fmt.Sprintf(`\begin{tabular}[b]{@{}%s@{}}%s\end{tabular}`, c.side, head)
+			}
+			formats, heads, headerHeight = append(formats, c.format), append(heads, head), max(headerHeight, len(c.head))
 		}
 		for rows := t.Rows; len(rows) > 0; {
-			fmt.Fprintf(&b, "\\noindent\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{\\setlength{\\extrarowheight}{1pt}%%\n\\begin{tabular}[b]{@{}%s@{}}\n\\hline\n%s\\hline\n", formats, header)
+			fmt.Fprintf(&b, "\\noindent\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{\\setlength{\\extrarowheight}{1pt}%%\n\\begin{tabular}[b]{@{}%s@{}}\n\\hline\n%s \\\\\n\\hline\n",
+				strings.Join(formats, ""), strings.Join(heads, " & "))
 			for used := headerHeight; len(rows) > 0; rows = rows[1:] {
-				text, height := line(rows[0])
+				text, height := latexRow(rows[0], columns)
 				if used > headerHeight && used+height > partHeight {
 					break
 				}
@@ -61,6 +61,14 @@ func encodeLaTeX(t table) []byte {
 		}
 	}
 	return []byte(b.String())
+}
+
+func latexRow(cells []string, columns []column) (text string, height int) {
+	var picked []string
+	for _, c := range columns {
+		picked, height = append(picked, cells[c.index]), max(height, wrappedLines(cells[c.index], c.width))
+	}
+	return join(picked, escapeLaTeX, " & ") + " \\\\\n", height
 }
 
 // splitColumns begins every part with the first column, which names the rows.
@@ -79,18 +87,22 @@ func splitColumns(t table) [][]column {
 
 // newColumn sets figures to the right, and wraps long text, the widest in about ten lines.
 func newColumn(t table, i int) column {
-	longest := max(1, printedLength(t.Header[i]))
+	c := column{index: i, width: 1, side: "r"}
 	for _, cells := range t.Rows {
-		longest = max(longest, printedLength(cells[i]))
+		c.width = max(c.width, printedLength(cells[i]))
+		if i == 0 || cells[i] != "" && !strings.Contains("-0123456789", cells[i][:1]) {
+			c.side = "l"
+		}
 	}
-	switch isText := func(cells []string) bool { return cells[i] != "" && !strings.Contains("-0123456789", cells[i][:1]) }; {
-	case longest > wrapWidth:
-		width := min(max(longest/10, wrapWidth), partWidth-wrapWidth)
-		return column{i, width, fmt.Sprintf(`>{\raggedright\arraybackslash}p{%dem}`, width/2)}
-	case i == 0 || slices.ContainsFunc(t.Rows, isText):
-		return column{i, longest, "l"}
+	if c.format = c.side; c.width > wrapWidth {
+		c.side, c.width = "l", min(max(c.width/10, wrapWidth), partWidth-wrapWidth)
+		c.format = fmt.Sprintf(`>{\raggedright\arraybackslash}p{%dem}`, c.width/2)
 	}
-	return column{i, longest, "r"}
+	c.head = breakLines(t.Header[i], max(c.width, headWidth))
+	for _, line := range c.head {
+		c.width = max(c.width, printedLength(line))
+	}
+	return c
 }
 
 // wrappedLines errs on the high side, since lines end between words.

@@ -98,9 +98,9 @@ func escapeMarkdown(text string) string {
 	return b.String()
 }
 
-func wrap(text string) string {
-	const width = 100
-	var lines []string
+func wrap(text string) string { return strings.Join(breakLines(text, 100), "\n") }
+
+func breakLines(text string, width int) (lines []string) {
 	for word := range strings.FieldsSeq(printable(text)) {
 		if last := len(lines) - 1; last >= 0 && len(lines[last])+len(word) < width {
 			lines[last] += " " + word
@@ -108,5 +108,5 @@ func wrap(text string) string {
 			lines = append(lines, word)
 		}
 	}
-	return strings.Join(lines, "\n")
+	return lines
 }
