@@ -113,7 +113,7 @@ soak: build bin/bench
 	bin/bench -scale $(SCALE) -parts soak -soak $(SOAKTIME)
 
 bin/bench: workspace
-	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -pgo $(PROFILE) -o $@ ./internal/bench
+	CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -pgo $(PROFILE) -o $@ ./bench
 
 fuzz: workspace
 	@.ci/fuzz $(FUZZTIME) '$(FUZZ)'
