@@ -1,4 +1,5 @@
-package manual
+// The tutorial builds the outside module and runs the example attack, so its commands are their test.
+package examples
 
 import (
 	"os"
@@ -30,9 +31,13 @@ func TestTheTutorialWorksAsWritten(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	page, err := os.ReadFile("../docs/tutorial.md")
+	if err != nil {
+		t.Fatal(err)
+	}
 	home, kept := t.TempDir(), strings.Split(string(settings), "\n")
-	shell := exec.CommandContext(t.Context(), "sh", "-exc", commands(read(t, "docs/tutorial.md")))
-	shell.Dir = root
+	shell := exec.CommandContext(t.Context(), "sh", "-exc", commands(string(page)))
+	shell.Dir = ".."
 	shell.Env = append(shell.Environ(), "HOME="+home, "XDG_CACHE_HOME="+home, "GOCACHE="+kept[0], "GOPATH="+kept[1], "GOENV="+kept[2], "OMP_NUM_THREADS=1")
 	if said, err := shell.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, said)
