@@ -56,6 +56,23 @@ func TestOnRealSlurm(t *testing.T) {
 	}
 	idle := func() bool { return c.ask("squeue", "--noheader") == "" }
 
+	t.Run("a user's attack", func(t *testing.T) {
+		const source = `import numpy as np
+class Attack:
+    def fit(self, traces, labels):
+        self.sizes = np.bincount(labels, [len(t) for t in traces]) / np.bincount(labels)
+    def scores(self, traces):
+        return [-abs(len(t) - self.sizes) for t in traces]
+`
+		if err := os.WriteFile("my.py", []byte(source), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		for name, more := range map[string][]string{"own-local": nil, "own-cluster": {"--slurm"}} {
+			wflab.run(t, 0, "Wrote", append([]string{"compare", awkward, "--loads=10", "-d=front", "-a=python file=my.py", "--cache", awkward + name, "-o", name}, more...)...)
+		}
+		wantSameResults(t, "own-local", "own-cluster")
+	})
+
 	t.Run("a node dies", func(t *testing.T) {
 		wflab.run(t, 0, "Wrote", compare("local")...)
 		onSlurm := compare("cluster", "--slurm", "--sbatch=--partition=main --time=9", "--sbatch-gpu=--comment="+awkward)
