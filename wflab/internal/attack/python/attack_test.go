@@ -41,12 +41,14 @@ func open(t *testing.T, path string) attack.Attack {
 
 // need skips a test if no interpreter here has a module.
 func need(t *testing.T, module string) {
-	err := made(t, "import "+module, "pass", "pass").Needs().Installed(t.Context())
+	probe := made(t, "import "+module, "pass", "pass").(*own)
+	err := probe.Needs().Installed(t.Context())
 	if err != nil && os.Getenv("CI") != "" {
 		t.Fatal(err)
 	} else if err != nil {
 		t.Skipf("SKIPPED, so no attack in Python was tested: %v", err)
 	}
+	t.Setenv(Variable, probe.interpreter) // spares each attack the search
 }
 
 // made has one line each for the top of the file, fit (line 4) and scores (line 6).

@@ -69,7 +69,7 @@ def read_traces(number: int) -> list[np.ndarray]:
 
 
 def checked(scores: Any, shape: tuple[int, int]) -> np.ndarray:
-    wanted = f"scores must return {shape[0]} rows of {shape[1]} numbers, a row for each trace and a column for each label"
+    wanted = f"scores must return {shape[0]} rows of {shape[1]} numbers, a row for each trace with one for each label"
     try:
         table = np.asarray(scores, np.float64)
     except (TypeError, ValueError) as error:
