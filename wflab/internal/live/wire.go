@@ -17,7 +17,11 @@ import (
 // what the schedule tells, such as that a visit's tail is padding. Real cells always
 // lead a write, so cells that pass together count as one, which is real if any is.
 const (
-	together      = 100 * time.Microsecond
+	writtenTogether = 100 * time.Microsecond
+	// BBR sends a write in pieces. Taken apart, the first would be real most often,
+	// which an observer knows without looking.
+	pacedTogether = 3 * time.Millisecond
+
 	wireStretch   = 32 // cells of one direction, from which a pair is drawn
 	wireGaps      = 4  // on each side of a cell
 	leastPairs    = 200
@@ -29,16 +33,21 @@ const (
 // cellPair holds the gaps around a dummy, and around a real cell.
 type cellPair [2][]float32
 
-func cellPairs(t trace.Trace, dir trace.Direction, random *rand.Rand) (pairs []cellPair) {
-	var cells trace.Trace
+func cellPairs(t trace.Trace, dir trace.Direction, together time.Duration, random *rand.Rand) (pairs []cellPair) {
+	var (
+		cells    trace.Trace
+		previous time.Duration
+	)
 	for _, c := range t {
-		switch last := len(cells) - 1; {
-		case c.Dir != dir:
-		case last >= 0 && c.Time-cells[last].Time < together:
+		if c.Dir != dir {
+			continue
+		}
+		if last := len(cells) - 1; last >= 0 && c.Time-previous < together {
 			cells[last].Dummy = cells[last].Dummy && c.Dummy
-		default:
+		} else {
 			cells = append(cells, c)
 		}
+		previous = c.Time
 	}
 	gaps := func(at int) (row []float32) {
 		for i := at - wireGaps; i < at+wireGaps; i++ {
@@ -66,7 +75,7 @@ func cellPairs(t trace.Trace, dir trace.Direction, random *rand.Rand) (pairs []c
 
 // tellRealFromDummy trains on every other visit, and returns how often it picks
 // the real cell of a pair in the rest. It returns nil if there are too few pairs.
-func tellRealFromDummy(ctx context.Context, set *dataset.Set, dir trace.Direction, seed uint64) (*scoring.Estimate, error) {
+func tellRealFromDummy(ctx context.Context, set *dataset.Set, dir trace.Direction, together time.Duration, seed uint64) (*scoring.Estimate, error) {
 	var halves [2][]cellPair
 	random := rand.New(rand.NewPCG(seed, 0))
 	for i := 0; i < len(set.Entries) && len(halves[1]) < mostPairs; i++ {
@@ -74,7 +83,7 @@ func tellRealFromDummy(ctx context.Context, set *dataset.Set, dir trace.Directio
 		if err != nil {
 			return nil, err
 		}
-		halves[i%2] = append(halves[i%2], cellPairs(t, dir, random)...)
+		halves[i%2] = append(halves[i%2], cellPairs(t, dir, together, random)...)
 	}
 	if min(len(halves[0]), len(halves[1])) < leastPairs {
 		return nil, nil
@@ -101,12 +110,16 @@ func tellRealFromDummy(ctx context.Context, set *dataset.Set, dir trace.Directio
 
 // describeWire sets what a defense's live timing tells beside the simulator's.
 func describeWire(ctx context.Context, pair pair, seed uint64) (notes []string, err error) {
+	together := writtenTogether
+	if link := pair.live.Link; link != nil && link.BBR() {
+		together = pacedTogether
+	}
 	for i, dir := range []trace.Direction{trace.Down, trace.Up} {
-		live, err := tellRealFromDummy(ctx, pair.live.Set, dir, seed)
+		live, err := tellRealFromDummy(ctx, pair.live.Set, dir, together, seed)
 		if err != nil {
 			return nil, err
 		}
-		simulated, err := tellRealFromDummy(ctx, pair.simulated.Set, dir, seed)
+		simulated, err := tellRealFromDummy(ctx, pair.simulated.Set, dir, together, seed)
 		if err != nil {
 			return nil, err
 		}
