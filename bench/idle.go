@@ -84,7 +84,8 @@ func (b *bench) idle(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if open := (after.descriptors - empty.descriptors) / 2; open != count {
+	// Each takes two sockets. The baseline may also hold the beat's timer, which has since closed.
+	if open := (after.descriptors - empty.descriptors + 1) / 2; open != count {
 		return fmt.Errorf("the bridge holds %d connections of %d", open, count)
 	}
 	name := fmt.Sprintf("%d idle", count)
