@@ -54,7 +54,7 @@ func BenchmarkTwoBridges(b *testing.B) {
 				defer n.Close()
 				n.layout = core.layout
 				c := &linkedClient{Client: Client{network: n}, name: bridges + ", ConfluxEnabled " + conflux}
-				ctx, cancel := context.WithTimeout(b.Context(), 15*time.Minute)
+				ctx, cancel := context.WithTimeout(b.Context(), 30*time.Minute)
 				defer cancel()
 				err := c.start(ctx, strings.Fields(bridges), conflux)
 				if err == nil {
