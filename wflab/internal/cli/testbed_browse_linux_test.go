@@ -21,7 +21,8 @@ import (
 const private = "confidential"
 
 // writeHAR saves a document that loads a script from a second host, and a picture.
-// With bodies, the script asks for a file that was not recorded.
+// With bodies, the script asks for a file that was not recorded, and it is slow, so
+// that the browser has preloaded the picture before the parser comes to it.
 func writeHAR(t *testing.T, dir, site string, bodies bool) {
 	type object = map[string]any
 	var entries []object
@@ -30,12 +31,15 @@ func writeHAR(t *testing.T, dir, site string, bodies bool) {
 		{"https://cdn.test/" + private + ".js", "HTTP/1.1", "text/javascript", `new Image().src = "/unrecorded"`},
 		{"https://" + site + "/picture", "h2", "image/png", ""},
 	} {
-		content := object{"mimeType": r.kind}
+		content, wait := object{"mimeType": r.kind}, 10
+		if bodies && r.kind == "text/javascript" {
+			wait = 4000
+		}
 		if bodies {
 			content["text"] = r.body
 		}
 		entries = append(entries, object{
-			"startedDateTime": fmt.Sprintf("2026-01-01T00:00:00.%d00Z", 2*i), "time": 100, "timings": object{"wait": 10},
+			"startedDateTime": fmt.Sprintf("2026-01-01T00:00:00.%d00Z", 2*i), "time": wait + 90, "timings": object{"wait": wait},
 			"request": object{"url": r.url, "headersSize": 500},
 			"response": object{
 				"status": 200, "httpVersion": r.version, "headersSize": 200, "bodySize": max(len(r.body), 400_000*(i-1)), "content": content,

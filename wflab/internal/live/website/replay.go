@@ -5,6 +5,9 @@ import (
 	"compress/gzip"
 	_ "embed" // for the script
 	"fmt"
+	"image"
+	"image/color"
+	"image/gif"
 	"io"
 	"net/http"
 	"net/url"
@@ -125,12 +128,25 @@ func (p *replay) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	size := len(body)
 	if a.Status != http.StatusNoContent {
 		size += a.Missing
+		if a.Missing > 0 && strings.HasPrefix(strings.ToLower(headers.Get("Content-Type")), "image/") {
+			body = onePixel()
+			size = max(size, len(body))
+			headers.Set("Content-Type", "image/gif")
+		}
 		headers.Set("Content-Length", strconv.Itoa(size))
 	}
 	think(r, time.Until(due))
 	w.WriteHeader(a.Status)
 	_, _ = w.Write(body)
 	writeFiller(w, size-len(body))
+}
+
+// onePixel begins the stand-in for a picture that the archive lacks. Firefox would
+// fetch mere filler twice, since it forgets a preloaded picture that it cannot decode.
+func onePixel() []byte {
+	var out bytes.Buffer
+	_ = gif.Encode(&out, image.NewPaletted(image.Rect(0, 0, 1, 1), color.Palette{color.White}), nil) // a buffer takes everything
+	return out.Bytes()
 }
 
 // encode compresses a body again, since an archive holds it decoded.

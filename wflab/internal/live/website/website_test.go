@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
+	"image/gif"
 	"io"
 	"net"
 	"net/http"
@@ -127,5 +128,23 @@ func TestReplayFindsTheNearestAnswer(t *testing.T) {
 	}
 	if tally, err := visit.Count(); tally != (Tally{Requests: 8, Unmatched: 2}) || visit.URL != content.Start {
 		t.Errorf("%+v: %v", tally, err)
+	}
+}
+
+func TestAPictureThatWasNotSavedIsAPictureOfItsSize(t *testing.T) {
+	origin := &url.URL{Scheme: "https", Host: "a.org"}
+	content := &har.Content{Origins: []*url.URL{origin}, Start: "https://a.org/"}
+	for _, size := range []int{1, 50_000} {
+		content.Answers = append(content.Answers, &har.Answer{
+			Origin: origin, Method: http.MethodGet, Target: fmt.Sprint("/", size), Status: http.StatusOK,
+			Headers: http.Header{"Content-Type": {"image/svg+xml"}}, Missing: size,
+		})
+	}
+	_, client := open(t, pageOf(page.Host{TLS: true}), content)
+	for _, a := range content.Answers {
+		r, body := get(t, client, "https://a.org"+a.Target) //nolint:bodyclose // get does
+		if _, err := gif.Decode(strings.NewReader(body)); err != nil || r.Header.Get("Content-Type") != "image/gif" || len(body) != max(a.Missing, len(onePixel())) {
+			t.Errorf("%d bytes became %d of %s: %v", a.Missing, len(body), r.Header.Get("Content-Type"), err)
+		}
 	}
 }
