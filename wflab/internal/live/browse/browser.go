@@ -131,8 +131,7 @@ func (p *process) run(arguments, environment []string, files ...*os.File) error 
 	cmd := exec.Command(p.Path, arguments...)
 	cmd.Env = append(os.Environ(), append(environment, "HOME="+p.home, "TMPDIR="+p.home, "XDG_CACHE_HOME=", "XDG_CONFIG_HOME=")...)
 	cmd.Stdout, cmd.Stderr, cmd.ExtraFiles = output, output, files
-	child.Isolate(cmd)
-	if err := p.room.Do(cmd.Start); err != nil {
+	if err := child.Start(cmd, p.room); err != nil {
 		return Fatal(err)
 	}
 	child.Yield(cmd)

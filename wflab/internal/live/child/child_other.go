@@ -2,10 +2,14 @@
 
 package child
 
-import "os/exec"
+import (
+	"os/exec"
 
-// Isolate does nothing on this system.
-func Isolate(*exec.Cmd) {}
+	"github.com/chameleon-pt/chameleon/wflab/internal/live/netns"
+)
+
+// Start only starts cmd on this system.
+func Start(cmd *exec.Cmd, inside *netns.Namespace) error { return inside.Do(cmd.Start) }
 
 // Kill ends cmd; its own children then see their pipes close, and exit.
 func Kill(cmd *exec.Cmd) { _ = cmd.Process.Kill() }

@@ -53,7 +53,7 @@ func (ns *Namespace) Dial(network, address string) (net.Conn, error) {
 	return ns.DialContext(context.Background(), network, address)
 }
 
-// Close ends the thread, and with it the isolated programs that it started. The
+// Close ends the thread, and with it the programs that child.Start began in it. The
 // kernel removes the namespace once nothing is left in it.
 func (ns *Namespace) Close() {
 	if ns != nil {

@@ -47,8 +47,13 @@ func makeAuthorityKeys(ctx context.Context, a *torrc.Authority) error {
 func identityFrom(ctx context.Context, path, program string, arguments ...string) (string, error) {
 	cmd := exec.CommandContext(ctx, program, arguments...)
 	cmd.Stdin = strings.NewReader("testbed\n") // tor-gencert's passphrase
-	child.Isolate(cmd)
-	if output, err := cmd.CombinedOutput(); err != nil {
+	output := new(strings.Builder)
+	cmd.Stdout, cmd.Stderr = output, output
+	err := child.Start(cmd, nil)
+	if err == nil {
+		err = cmd.Wait()
+	}
+	if err != nil {
 		if ctx.Err() != nil {
 			return "", ctx.Err()
 		}

@@ -281,8 +281,7 @@ func (lab *mutantLab) try(t *testing.T, m *mutant, passed bool) string {
 	p := &process{dir: m.dir, cmd: exec.Command("tor", arguments...), exited: make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr, p.cmd.Dir = log, log, m.dir
 	p.cmd.Env = lines("RES_OPTIONS=attempts:0") // glibc then asks no name server
-	child.Isolate(p.cmd)
-	if err := p.cmd.Start(); err != nil {
+	if err := child.Start(p.cmd, nil); err != nil {
 		t.Error(err)
 		return exits
 	}

@@ -133,7 +133,9 @@ func (node Node) serveJobs(ctx context.Context, host string, work func(request) 
 			continue
 		}
 		failure := ""
-		if err := work(r); err != nil {
+		if err := work(r); ctx.Err() != nil {
+			failure = fmt.Sprintf("client %s has stopped, because its tor or its container ended", host)
+		} else if err != nil {
 			failure = err.Error()
 		}
 		if err := node.board().post("jobs/"+r.ID+"/ended/"+host, failure); err != nil {

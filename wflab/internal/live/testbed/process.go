@@ -53,8 +53,7 @@ func startTor(inside *netns.Namespace, dir, torrc string) (*process, error) {
 	arguments = append(arguments, "__OwningControllerProcess", strconv.Itoa(os.Getpid()))
 	p := &process{dir: dir, cmd: exec.Command("tor", arguments...), exited: make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr = log, log
-	child.Isolate(p.cmd)
-	if err := inside.Do(p.cmd.Start); err != nil {
+	if err := child.Start(p.cmd, inside); err != nil {
 		return nil, err
 	}
 	go func() {

@@ -28,7 +28,6 @@ type proxy struct {
 func startProxy(ctx context.Context, state string, command []string, env ...string) (*proxy, error) {
 	p := &proxy{cmd: exec.Command(command[0], command[1:]...), state: state, ports: map[string]netip.AddrPort{}}
 	p.cmd.Env = append(env, "TOR_PT_MANAGED_TRANSPORT_VER=1", "TOR_PT_EXIT_ON_STDIN_CLOSE=1", "TOR_PT_STATE_LOCATION="+state)
-	child.Isolate(p.cmd)
 	if _, err := p.cmd.StdinPipe(); err != nil {
 		return nil, err
 	}
@@ -36,7 +35,7 @@ func startProxy(ctx context.Context, state string, command []string, env ...stri
 	if err != nil {
 		return nil, err
 	}
-	if err := p.cmd.Start(); err != nil {
+	if err := child.Start(p.cmd, nil); err != nil {
 		return nil, err
 	}
 	defer context.AfterFunc(ctx, func() { out.Close() })()
