@@ -39,6 +39,7 @@ func TestTheTutorialWorksAsWritten(t *testing.T) {
 	shell := exec.CommandContext(t.Context(), "sh", "-exc", commands(string(page)))
 	shell.Dir = ".."
 	shell.Env = append(shell.Environ(), "HOME="+home, "XDG_CACHE_HOME="+home, "GOCACHE="+kept[0], "GOPATH="+kept[1], "GOENV="+kept[2], "OMP_NUM_THREADS=1")
+	shell.Env = append(shell.Env, "CGO_ENABLED=0") // so that make test reuses what make build compiled
 	if said, err := shell.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, said)
 	}
